@@ -1,0 +1,1 @@
+"""The command line. Modules here import JAX inside functions only, so that help is quick."""

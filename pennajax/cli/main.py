@@ -1,0 +1,54 @@
+"""The `pennajax` command. Command NAME is `command` in `cli/NAME.py`, imported when it is run."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from cyclopts import App, CycloptsError, Parameter
+
+import pennajax
+from pennajax.checks import InputError
+
+COMMANDS = {
+    "simulate": "Run the Penna model or the logistic one.",
+    "resume": "Finish or extend a run from its checkpoint.",
+    "migrate": "Run several locations linked by migration.",
+    "sweep": "Run a grid of parameters, here or on a Dask cluster.",
+    "theory": "Give the exact stationary population.",
+    "derive": "Derive formulas with sympy.",
+    "ecosystem": "Solve Dudek's age-structured Lotka-Volterra systems.",
+    "bifurcate": "Follow equilibria and cycles, and locate their bifurcations.",
+    "table": "Read a life table and show what was understood.",
+    "fit": "Fit a model to mortality data or a time series.",
+    "verify": "Check the claims of the four papers.",
+    "plot": "Draw a saved result.",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return the exit status."""
+    app = App(
+        name="pennajax",
+        help="The Penna model of ageing and its relatives.",
+        version=pennajax.__version__,
+        default_parameter=Parameter(negative_iterable=(), negative_none=()),
+    )
+    for order, (name, summary) in enumerate(COMMANDS.items()):
+        app.command(f"pennajax.cli.{name}:command", name=name, help=summary, sort_key=order)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = app(arguments, exit_on_error=False, result_action="return_value")
+    except CycloptsError:
+        return 2
+    except (InputError, OSError, MemoryError) as error:
+        print(f"pennajax: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return status or 0
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"pennajax: warning: {message}", file=sys.stderr)

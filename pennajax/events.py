@@ -1,0 +1,56 @@
+"""Things that happen at a given time, in a Penna run or in an ecosystem."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from pennajax import checks
+
+
+@dataclass(frozen=True, kw_only=True)
+class Catastrophe:
+    """At `time`, each individual dies with probability `share`.
+
+    `ages=(first, last)` spares the other ages. `species` (an index or a name, in an ecosystem)
+    and `location` (an index, in a metapopulation) spare the other species or locations.
+    """
+
+    time: float
+    share: float
+    ages: tuple[int, int] | None = None
+    species: int | str | None = None
+    location: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.number("time", self.time, at_least=0)
+        checks.number("share", self.share, at_least=0, at_most=1)
+        if self.ages is not None:
+            object.__setattr__(self, "ages", checks.whole_range("ages", self.ages))
+
+
+@dataclass(frozen=True, init=False)
+class Change:
+    """From `time` on, the model has these parameters: `Change(time=300, hunting=0.2)`.
+
+    `species` and `location` confine the change as they do a `Catastrophe`.
+    """
+
+    time: float
+    species: int | str | None
+    location: int | None
+    parameters: dict[str, Any] = field(hash=False)
+
+    def __init__(
+        self,
+        *,
+        time: float,
+        species: int | str | None = None,
+        location: int | None = None,
+        **parameters: Any,
+    ) -> None:
+        checks.number("time", time, at_least=0)
+        if not parameters:
+            raise checks.InputError(
+                f"The Change at time={time} changes nothing. Name a parameter, as in "
+                f"Change(time={time}, birth_rate=0.5)."
+            )
+        vars(self).update(time=time, species=species, location=location, parameters=parameters)

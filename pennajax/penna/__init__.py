@@ -1,0 +1,1 @@
+"""The bit-string model: parameters, engines, exact theory and migration."""

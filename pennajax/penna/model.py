@@ -1,0 +1,220 @@
+"""The parameters of the Penna model and its variants."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+
+from pennajax import checks
+from pennajax.checks import InputError
+
+CENSUSES = ("after_births", "before_births")
+STARTS = ("clean", "stationary", "random")
+LONGEST_GENOME = 8192
+
+
+class Penna(eqx.Module):
+    """The Penna bit-string model of ageing. The defaults are Sitarz's, but for the capacity.
+
+    With n the population when a step begins:
+
+    1. Everyone dies with probability n / `capacity`.
+    2. Survivors grow a year older. One of age a dies if the first a bits of its genome hold
+       `threshold` ones, or if a > `genome_length`.
+    3. Each survivor aged `maturity` to `last_birth_age` has `birth_rate` children on average.
+       A child has its parent's genome, with `mutations` random positions set to one.
+
+    Args:
+        capacity: The Verhulst capacity (N, N_max, Ω).
+        genome_length: Bits in a genome (L; de Almeida's B, Dudek's n).
+        threshold: Active mutations that kill (T). None means no genetic death. A pair
+            (low, high) gives each newborn its own, drawn uniformly, both ends included.
+        mutations: Positions drawn at each birth, with replacement (M). A fraction is the chance
+            of one more.
+        maturity: First breeding age (R, a_F). Newborns never breed, so 0 acts as 1.
+        last_birth_age: Last breeding age (R_f). None means until death.
+        birth_rate: Children of a parent in a step (B, b). A fraction is the chance of one more.
+        census: "after_births" counts newborns in n and in the density; "before_births" does not.
+        inherit_threshold: With a range of thresholds, a child takes its mother's.
+        hunting: A further chance of death at the end of rule 2.
+        hunted_from: The youngest new age that is hunted.
+        crowding_weights: Factors on the probability of rule 1, by age from 0 as the step begins.
+            The last one holds for all later ages, so (1, 0) crowds out newborns only.
+        back_mutation: A mutation flips its bit.
+        softness: Width w of a soft threshold. With μ active mutations, the chance of passing
+            rule 2 is 1 / (1 + exp((μ − T + ½) / w)), which is the hard rule as w → 0.
+        parental_care: A child whose new age is below this dies if its mother is dead by the end
+            of rule 2. 0 is off.
+        sexual: Two strings a genome and two sexes. Only females bear children, each with a male
+            of breeding age drawn at random in that step.
+        crossover: Chance that a gamete joins the two strings at a random point.
+        dominant_loci: Loci (from 1) where one defective string is enough; elsewhere it takes
+            both. A number means that many, spread evenly.
+        mate_ages: (first, last) age of the males that females accept. None means breeding age.
+    """
+
+    capacity: float
+    birth_rate: float
+    hunting: float
+    softness: float
+    crossover: float
+    genome_length: int = eqx.field(static=True)
+    threshold: int | tuple[int, int] | None = eqx.field(static=True)
+    mutations: float = eqx.field(static=True)
+    maturity: int = eqx.field(static=True)
+    last_birth_age: int | None = eqx.field(static=True)
+    census: str = eqx.field(static=True)
+    inherit_threshold: bool = eqx.field(static=True)
+    hunted_from: int = eqx.field(static=True)
+    crowding_weights: tuple[float, ...] | None = eqx.field(static=True)
+    back_mutation: bool = eqx.field(static=True)
+    parental_care: int = eqx.field(static=True)
+    sexual: bool = eqx.field(static=True)
+    dominant_loci: tuple[int, ...] = eqx.field(static=True)
+    mate_ages: tuple[int, int] | None = eqx.field(static=True)
+
+    def __init__(
+        self,
+        *,
+        capacity: float = 1e6,
+        genome_length: int = 32,
+        threshold: int | Sequence[int] | None = 4,
+        mutations: float = 1,
+        maturity: int = 4,
+        last_birth_age: int | None = None,
+        birth_rate: float = 1.2,
+        census: str = "after_births",
+        inherit_threshold: bool = False,
+        hunting: float = 0.0,
+        hunted_from: int = 1,
+        crowding_weights: Sequence[float] | None = None,
+        back_mutation: bool = False,
+        softness: float = 0.0,
+        parental_care: int = 0,
+        sexual: bool = False,
+        crossover: float = 1.0,
+        dominant_loci: int | Sequence[int] = 0,
+        mate_ages: Sequence[int] | None = None,
+    ) -> None:
+        self.capacity = checks.number("capacity", capacity, at_least=1)
+        self.birth_rate = checks.number("birth_rate", birth_rate, at_least=0)
+        self.hunting = checks.number("hunting", hunting, at_least=0, at_most=1)
+        self.softness = checks.number("softness", softness, at_least=0)
+        self.crossover = checks.number("crossover", crossover, at_least=0, at_most=1)
+        self.genome_length = checks.whole(
+            "genome_length", genome_length, at_least=1, at_most=LONGEST_GENOME
+        )
+        self.threshold = _threshold(threshold)
+        self.mutations = _mutations(mutations)
+        self.maturity = checks.whole("maturity", maturity)
+        self.last_birth_age = (
+            None
+            if last_birth_age is None
+            else checks.whole("last_birth_age", last_birth_age, at_least=1)
+        )
+        self.census = checks.one_of("census", census, CENSUSES)
+        self.inherit_threshold = checks.switch("inherit_threshold", inherit_threshold)
+        self.hunted_from = checks.whole("hunted_from", hunted_from)
+        self.crowding_weights = _crowding_weights(crowding_weights, self.genome_length)
+        self.back_mutation = checks.switch("back_mutation", back_mutation)
+        self.parental_care = checks.whole("parental_care", parental_care)
+        self.sexual = checks.switch("sexual", sexual)
+        self.dominant_loci = _dominant_loci(dominant_loci, self.genome_length)
+        self.mate_ages = (
+            None if mate_ages is None else checks.whole_range("mate_ages", mate_ages, at_least=1)
+        )
+
+    def __check_init__(self) -> None:
+        for name, age, outcome in (
+            ("maturity", self.maturity, "nobody would breed"),
+            ("hunted_from", self.hunted_from, "nobody would be hunted"),
+            ("mate_ages", self.mate_ages[0] if self.mate_ages else 0, "no male would be chosen"),
+            ("parental_care", self.parental_care, "no child would outgrow it"),
+        ):
+            if age > self.genome_length:
+                raise InputError(
+                    f"{name}={getattr(self, name)} is past genome_length={self.genome_length}, "
+                    f"so {outcome}. Lower {name} or lengthen the genome."
+                )
+        if self.last_birth_age is not None and self.last_birth_age < self.maturity:
+            raise InputError(
+                f"last_birth_age={self.last_birth_age} is before maturity={self.maturity}, so "
+                "nobody would breed. Raise last_birth_age or lower maturity."
+            )
+        if self.inherit_threshold and not isinstance(self.threshold, tuple):
+            raise InputError(
+                f"inherit_threshold=True needs a range of thresholds, not {self.threshold}. "
+                "Give one such as threshold=(0, 6)."
+            )
+        if self.threshold is None and not checks.is_traced(self.softness) and self.softness:
+            raise InputError(
+                f"softness={self.softness:g} softens a threshold, but threshold=None. Give a "
+                "threshold or leave softness out."
+            )
+        crossover_given = not checks.is_traced(self.crossover) and self.crossover != 1
+        for name in ("dominant_loci", "mate_ages", "crossover"):
+            given = crossover_given if name == "crossover" else getattr(self, name)
+            if given and not self.sexual:
+                raise InputError(
+                    f"{name}={getattr(self, name)} applies to sexual reproduction only. Set "
+                    f"sexual=True or leave {name} out."
+                )
+
+
+def breeding_ages(model: Penna) -> tuple[int, int]:
+    """The first and the last age that can breed."""
+    last = min(model.last_birth_age or model.genome_length, model.genome_length)
+    return max(model.maturity, 1), last
+
+
+def crowding_weights_by_age(model: Penna) -> tuple[float, ...]:
+    """The crowding weight of each age from 0 to `genome_length`."""
+    given = model.crowding_weights or (1.0,)
+    return given + given[-1:] * (model.genome_length + 1 - len(given))
+
+
+def _threshold(value: Any) -> int | tuple[int, int] | None:
+    if isinstance(value, list | tuple):
+        low, high = checks.whole_range("threshold", value)
+        if high > 0:
+            return low, high
+    elif value is None:
+        return None
+    elif (threshold := checks.whole("threshold", value)) > 0:
+        return threshold
+    raise InputError(
+        f"threshold={value} would kill everyone at age 1. Give at least 1, or None for no "
+        "genetic death."
+    )
+
+
+def _mutations(value: Any) -> float:
+    if checks.is_traced(value):
+        raise InputError("mutations sets the model's shape and cannot be traced. Give a number.")
+    rate = checks.number("mutations", value, at_least=0, at_most=1e6)
+    return int(rate) if rate.is_integer() else rate
+
+
+def _crowding_weights(value: Any, genome_length: int) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    if not hasattr(value, "__len__") or not 0 < len(value) <= genome_length + 1:
+        raise InputError(
+            f"crowding_weights={value!r} must list one weight an age from age 0, for 1 to "
+            f"{genome_length + 1} ages. The last one holds for all later ages."
+        )
+    weights = tuple(checks.number("crowding_weights", weight, at_least=0) for weight in value)
+    if not any(weights):
+        raise InputError(
+            "crowding_weights are all 0, so nothing would limit the population. Give some age a "
+            "positive weight."
+        )
+    return weights
+
+
+def _dominant_loci(value: Any, genome_length: int) -> tuple[int, ...]:
+    if isinstance(value, str) or not hasattr(value, "__len__"):
+        count = checks.whole("dominant_loci", value, at_most=genome_length)
+        return tuple((2 * i + 1) * genome_length // (2 * count) + 1 for i in range(count))
+    loci = {checks.whole("dominant_loci", i, at_least=1, at_most=genome_length) for i in value}
+    return tuple(sorted(loci))

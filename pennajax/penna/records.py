@@ -1,0 +1,65 @@
+"""What every engine reports, so that one driver can run them all.
+
+Ages run from 0 to `genome_length`. A `Logistic` model has the one age 0 and no survey. For a
+`Metapopulation` every array gains a first axis, the location.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+from jax import Array
+
+CAUSES = ("crowding", "genetic", "old_age", "hunting", "orphaned", "catastrophe")
+
+
+class Tally(NamedTuple):
+    """The cheap counts of one step."""
+
+    ages: Array
+    """(age,) the living after the step, newborns included."""
+    births: Array
+    """() children born in the step."""
+    deaths: Array
+    """(cause,) deaths in the step, in the order of `CAUSES`."""
+    emigrants: Array | None = None
+    """() in a metapopulation, those who left for another location."""
+    immigrants: Array | None = None
+    """() in a metapopulation, those who came from another location."""
+
+
+class Survey(NamedTuple):
+    """The costly counts of one state. All are numbers of individuals, not shares."""
+
+    active_mutations: Array
+    """(age, μ) n(a, μ): the living by age and by ones among their first `age` bits."""
+    defects: Array
+    """(locus,) the living whose bit at each locus is one."""
+    adult_defects: Array
+    """(locus,) the same among those aged `maturity` or more."""
+    death_ages: Array
+    """(genome_length + 1,) the living by programmed death age, from 1 to genome_length + 1."""
+
+
+class TableEngine(Protocol):
+    """A module whose state is a table of numbers with a fixed shape, for one replicate.
+
+    The driver works in float64, batches replicates with `vmap`, and passes the model as a traced
+    pytree to all but `check` and `init`.
+    """
+
+    def check(self, model: Any) -> None:
+        """Refuse a model that the engine cannot represent, and name an engine that can."""
+
+    def init(self, model: Any, key: Array, *, start: str, initial_density: Any) -> Any:
+        """The state at time 0, a pytree of arrays."""
+
+    def step(self, model: Any, key: Array, state: Any) -> tuple[Any, Tally]:
+        """One step. The key is fresh for each step."""
+
+    def ages(self, model: Any, state: Any) -> Array:
+        """(age,) the living, newborns included."""
+
+    def survey(self, model: Any, state: Any) -> Survey | None:
+        """The costly counts."""
+
+    def cull(self, model: Any, key: Array, state: Any, shares: Array) -> Any:
+        """Remove each individual with the probability that `shares` gives for its age."""

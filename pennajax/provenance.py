@@ -1,0 +1,72 @@
+"""How a result was made: its model as plain data, and the versions of the software."""
+
+import dataclasses
+import inspect
+import json
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+import pennajax
+from pennajax import checks
+from pennajax.events import Change
+
+FORMAT_VERSION = 1
+
+
+def describe(value: Any) -> Any:
+    """Turn a model or event into data that JSON holds. Its fields are its keywords."""
+    if dataclasses.is_dataclass(value):
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        if isinstance(value, Change):
+            fields |= fields.pop("parameters")
+        return {"type": type(value).__name__} | describe(fields)
+    if isinstance(value, dict):
+        return {name: describe(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [describe(item) for item in value]
+    return np.asarray(value).tolist() if hasattr(value, "shape") else value
+
+
+def rebuild(description: Any) -> Any:
+    """Undo `describe`, checking every value as if a user had typed it."""
+    if isinstance(description, list):
+        return [rebuild(item) for item in description]
+    if not isinstance(description, dict):
+        return description
+    types = [name for name in pennajax.__all__ if name[0].isupper()]
+    kind = checks.one_of("type", description.get("type"), types)
+    keywords = {name: rebuild(item) for name, item in description.items() if name != "type"}
+    return build(getattr(pennajax, kind), keywords)
+
+
+def build(kind: type, keywords: dict[str, Any]) -> Any:
+    """Call `kind(**keywords)` for keywords from a file, answering a wrong name with the right."""
+    signature = inspect.signature(kind.__init__)  # type: ignore[misc]
+    try:
+        signature.bind(None, **keywords)
+    except TypeError as error:
+        names = ", ".join(list(signature.parameters)[1:])
+        raise checks.InputError(f"{kind.__name__} {error}. Its keywords: {names}.") from None
+    return kind(**keywords)
+
+
+def attributes(kind: str, model: Any = None, **settings: Any) -> dict[str, Any]:
+    """The attributes of a result's Dataset. `kind` names the module of `plots` that draws it."""
+    versions = {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy")}
+    record = {
+        "kind": kind,
+        "format_version": FORMAT_VERSION,
+        "versions": json.dumps({"pennajax": pennajax.__version__} | versions),
+    }
+    if model is not None:
+        record["model"] = json.dumps(describe(model))
+    return record | settings
+
+
+def model_of(result: Any) -> Any:
+    """The model that a result's Dataset records."""
+    if "model" not in getattr(result, "attrs", {}):
+        raise checks.InputError("This result records no model. Give one that pennajax made.")
+    return rebuild(json.loads(result.attrs["model"]))

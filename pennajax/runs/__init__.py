@@ -1,0 +1,1 @@
+"""Driving a step function: blocks, progress, checkpoints, devices, sweeps and saving."""

@@ -1,0 +1,67 @@
+"""Saving results as NetCDF or CSV, and loading them again."""
+
+from typing import Any
+
+import xarray as xr
+
+from pennajax.checks import InputError
+from pennajax.provenance import FORMAT_VERSION
+from pennajax.runs import csv_format
+from pennajax.runs.files import PathLike, readable, replacing, writable
+
+SUFFIXES = (".nc", ".csv")
+
+
+def as_dataset(result: Any) -> xr.Dataset:
+    """A result as a Dataset: itself, or what its `to_dataset` gives."""
+    if isinstance(result, xr.DataArray):
+        raise InputError(
+            f"One variable does not record how it was made. Select it as result[[{result.name!r}]]."
+        )
+    dataset = result.to_dataset() if hasattr(result, "to_dataset") else result
+    if not isinstance(dataset, xr.Dataset) or "format_version" not in dataset.attrs:
+        raise InputError(f"This {type(result).__name__} is not a result that pennajax made.")
+    return dataset
+
+
+def save(result: Any, path: PathLike) -> None:
+    """Write a result atomically: all of it to a `.nc` file, or its main table to a `.csv` file.
+
+    The main table is the first variable and the others that lie along the same dimensions. Select
+    variables to export another table: `save(run[["survival", "mortality"]], "ages.csv")`.
+    """
+    dataset = as_dataset(result)
+    target = writable(path, SUFFIXES)
+    with replacing(target) as scratch:
+        if target.suffix.lower() == ".csv":
+            csv_format.write(dataset, scratch)
+        else:
+            # HDF5 can crash the process when the disk fills, so Python writes the bytes.
+            scratch.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+
+
+def load(path: PathLike) -> xr.Dataset:
+    """Read a result that `save` or a command's `--out` wrote."""
+    source = readable(path)
+    if source.suffix.lower() == ".csv":
+        dataset = csv_format.read(source)
+    else:
+        try:
+            dataset = xr.load_dataset(source, engine="h5netcdf")
+        except PermissionError:
+            raise
+        except (OSError, ValueError, KeyError, RuntimeError) as error:
+            raise InputError(f"{source} is damaged, or is not a NetCDF file: {error}") from None
+    check_version(source, dataset.attrs.get("format_version"), FORMAT_VERSION)
+    return dataset
+
+
+def check_version(source: PathLike, found: Any, newest: int) -> None:
+    """Refuse a file that pennajax did not write, or that a later pennajax wrote."""
+    if not str(found).isdigit():
+        raise InputError(f"{source} has no format version, so pennajax did not write it.")
+    if int(found) > newest:
+        raise InputError(
+            f"{source} has format version {found}, and this pennajax reads up to {newest}. "
+            "Upgrade pennajax."
+        )

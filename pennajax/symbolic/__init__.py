@@ -1,0 +1,1 @@
+"""Derivations by sympy. Nothing here shares a formula with the numerics."""
