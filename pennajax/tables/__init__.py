@@ -1,0 +1,1 @@
+"""Reading users' files: life tables, lifespans, censuses and time series."""
