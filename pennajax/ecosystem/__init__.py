@@ -1,0 +1,1 @@
+"""Dudek's age-structured Lotka-Volterra systems."""
