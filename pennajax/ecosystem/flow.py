@@ -1,0 +1,176 @@
+"""The equations in the variables that diffrax advances.
+
+A species is the logarithm of its size and its shares by age, and the resource is a logarithm too.
+So neither can pass through zero, and 1e-30 is followed with the relative accuracy of 1. Each
+logarithm is counted from a fixed scale, which may be 0: an absent species needs no special case.
+"""
+
+import dataclasses
+from functools import partial
+from typing import Any, NamedTuple
+
+import diffrax
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optimistix as optx
+
+from pennajax import checks
+from pennajax.checks import InputError
+from pennajax.ecosystem.arrays import library_for
+from pennajax.ecosystem.equations import Rates, age_flows, limiting_factor, resource_growth
+
+SOLVED, OUT_OF_STEPS, BROKE_DOWN, INVALID = range(4)
+MESSAGES = (
+    "Solved.",
+    "The solver ran out of steps. Raise max_steps or loosen rtol; if some rates are far larger "
+    "than others, use the stiff solver kvaerno5.",
+    "The solver broke down. Use float64, loosen rtol, or try the stiff solver kvaerno5.",
+    "A traced value is out of range. Keep defects from 0 to 1, rates and starting values finite "
+    "and not negative, a crowd within its capacity, and times rising from 0.",
+)
+SOLVERS = {"dopri8": diffrax.Dopri8, "tsit5": diffrax.Tsit5, "kvaerno5": diffrax.Kvaerno5}
+
+
+class State(NamedTuple):
+    """Sizes are `scale · exp(logs)`. Both list the resource first, then each species."""
+
+    scale: Any
+    logs: Any
+    shares: Any
+    """(species, age)"""
+
+
+def state_of(resource: Any, ages: Any, lived: np.ndarray) -> State:
+    """Split a table of numbers by age. An absent species is spread evenly over its ages."""
+    xp = library_for(resource, ages)
+    sizes = ages.sum(axis=1, keepdims=True)
+    shares = xp.where(sizes != 0, ages, lived)
+    scale = xp.concatenate([resource * xp.ones(1), sizes[:, 0]])
+    return State(scale, xp.zeros(len(scale)), shares / shares.sum(axis=1, keepdims=True))
+
+
+def sizes_of(state: State) -> Any:
+    """The resource, then each species' population."""
+    xp = library_for(state)
+    # The logarithm of an absent species can grow without bound, and 0 · ∞ is not 0.
+    largest = 0.99 * float(np.log(np.finfo(state.logs.dtype).max))
+    return state.scale * xp.exp(xp.minimum(state.logs, largest))
+
+
+def numbers_of(rates: Rates, state: State) -> tuple[Any, Any, Any]:
+    """The resource, the populations and the numbers by age from 0, for any leading axes."""
+    xp = library_for(rates, state)
+    sizes = sizes_of(state)
+    resource, population = sizes[..., 0], sizes[..., 1:]
+    if rates.coupling == "crowding":
+        resource = limiting_factor(rates, None, population.sum(axis=-1))
+    # A share that is truly 0 can come out below it by the solver's tolerance.
+    shares = xp.where(state.shares < 0, 0, state.shares)
+    shares = xp.concatenate([xp.zeros_like(shares[..., :1]), shares], axis=-1)
+    return resource, population, population[..., None] * shares
+
+
+@dataclasses.dataclass(frozen=True)
+class Method:
+    """How to step."""
+
+    solver: Any
+    rtol: float
+    atol: float
+    max_steps: int
+    adjoint: Any
+
+
+def method_of(solver: Any, rtol: Any, atol: Any, max_steps: Any, adjoint: Any = None) -> Method:
+    """Check a user's choices, and fill in defaults that suit the present precision."""
+    if not isinstance(solver, diffrax.AbstractSolver):
+        solver = SOLVERS[checks.one_of("solver", solver, SOLVERS)]()
+    elif not isinstance(solver, diffrax.AbstractAdaptiveSolver):
+        raise InputError(
+            f"solver={type(solver).__name__}() has no error estimate to choose its steps by. Give "
+            "an adaptive one, such as diffrax.Tsit5()."
+        )
+    if checks.is_traced((rtol, atol)):
+        raise InputError("rtol and atol cannot be traced. Give plain numbers.")
+    double = jax.config.values["jax_enable_x64"]
+    rtol = (1e-9 if double else 1e-6) if rtol is None else rtol
+    rtol = checks.number("rtol", rtol, above=0, at_most=1)
+    atol = rtol / 100 if atol is None else checks.number("atol", atol, above=0, at_most=1)
+    max_steps = checks.whole("max_steps", max_steps, at_least=1, at_most=2**31 - 1)
+    return Method(solver, rtol, atol, max_steps, adjoint or diffrax.RecursiveCheckpointAdjoint())
+
+
+class Stretch(NamedTuple):
+    """What `advance` returns."""
+
+    saved: State
+    """At each of the times."""
+    status: Any
+    steps: Any
+    end: Any = None
+    """With a floor, the time at which the solver stopped."""
+    last: Any = None
+    """With a floor, the state then."""
+
+
+@partial(jax.jit, static_argnames="method")
+def advance(
+    rates: Rates, state: State, begin: Any, times: Any, method: Method, floor: Any = None
+) -> Stretch:
+    """Solve from `begin` to the last of `times`, or until a living species falls to `floor`."""
+    count = len(state.scale)
+    # diffrax has one absolute tolerance. The logarithms need rtol, so the shares are magnified.
+    magnified = method.rtol / method.atol
+
+    def unpack(vector: Any) -> State:
+        shares = vector[..., count:].reshape(*vector.shape[:-1], *state.shares.shape)
+        return State(state.scale, vector[..., :count], shares / magnified)
+
+    def above_floor(t: Any, y: Any, args: Any, **_: Any) -> Any:
+        heights = jnp.log(state.scale[1:]) + y[1:count] - jnp.log(floor)
+        return jnp.where(state.scale[1:] > 0, heights, 1).min()
+
+    saves = [diffrax.SubSaveAt(ts=times)]
+    event = None
+    if floor is not None:
+        saves.append(diffrax.SubSaveAt(t1=True))
+        bisection = optx.Bisection(rtol=1e-12, atol=1e-10, flip=True)
+        event = diffrax.Event(above_floor, bisection, direction=False)
+    solution = diffrax.diffeqsolve(
+        diffrax.ODETerm(_velocity),
+        method.solver,
+        t0=begin,
+        t1=times[-1],
+        dt0=1e-3,
+        y0=jnp.concatenate([state.logs, magnified * state.shares.ravel()]),
+        args=(rates, state.scale),
+        saveat=diffrax.SaveAt(subs=saves),
+        stepsize_controller=diffrax.PIDController(
+            rtol=method.rtol, atol=method.rtol, norm=optx.max_norm, factormax=3
+        ),
+        adjoint=method.adjoint,
+        event=event,
+        max_steps=method.max_steps,
+        throw=False,
+    )
+    exhausted = solution.result == diffrax.RESULTS.max_steps_reached
+    failure = jnp.where(exhausted, OUT_OF_STEPS, BROKE_DOWN)
+    status = jnp.where(diffrax.is_okay(solution.result), SOLVED, failure)
+    ts: Any = solution.ts
+    ys: Any = solution.ys
+    stop = () if floor is None else (ts[1][0], unpack(ys[1][0]))
+    return Stretch(unpack(ys[0]), status, solution.stats["num_steps"], *stop)
+
+
+def _velocity(_: Any, vector: Any, args: tuple[Rates, Any]) -> Any:
+    rates, scale = args
+    shares = vector[len(scale) :].reshape(rates.entry.shape)
+    sizes = sizes_of(State(scale, vector[: len(scale)], shares))
+    resource, total = sizes[0], sizes[1:].sum()
+    flows = age_flows(rates, limiting_factor(rates, resource, total), shares)
+    growth = flows.sum(axis=1) / shares.sum(axis=1)
+    regrowth = (
+        0 * total if rates.coupling == "crowding" else resource_growth(rates, resource, total)
+    )
+    return jnp.concatenate([regrowth[None], growth, (flows - growth[:, None] * shares).ravel()])

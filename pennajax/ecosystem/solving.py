@@ -1,0 +1,126 @@
+"""The differentiable solve."""
+
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from pennajax import checks
+from pennajax.checks import InputError
+from pennajax.ecosystem import flow
+from pennajax.ecosystem.arrays import as_floats, library_for
+from pennajax.ecosystem.equations import Rates, lived_ages, rates_of
+from pennajax.ecosystem.models import Model, check_model, species_of
+from pennajax.ecosystem.species import defects_of
+from pennajax.ecosystem.starts import starting_state
+
+# Traced values may stray this far out of range, which leaves room for finite differences at an end.
+_SLACK = 1e-4
+
+
+class Solution(eqx.Module):
+    """What `solve` returns. Under `vmap` every array gains the batch's axes in front."""
+
+    resource: jax.Array
+    """(time,) S; for a `CrowdedSpecies`, the free share of the capacity."""
+    population: jax.Array
+    """(time, species)"""
+    age_structure: jax.Array
+    """(time, species, age) numbers by age from 0, which holds nobody."""
+    steps: jax.Array
+    """Steps that the solver tried."""
+    _status: jax.Array
+
+    @property
+    def success(self) -> jax.Array:
+        """Whether the solve reached the last time. If not, its values are NaN."""
+        return self._status == flow.SOLVED
+
+    @property
+    def message(self) -> Any:
+        """What went wrong and what to do about it; for a batch, an array of such texts."""
+        return np.array(flow.MESSAGES, dtype=object)[np.asarray(self._status)]
+
+
+def solve(
+    model: Model,
+    times: Any,
+    *,
+    resource: Any = None,
+    population: Any = None,
+    solver: Any = "dopri8",
+    rtol: float | None = None,
+    atol: float | None = None,
+    max_steps: int = 100_000,
+    adjoint: Any = None,
+) -> Solution:
+    """Solve an `Ecosystem` or `CrowdedSpecies` from time 0, in the caller's precision.
+
+    It works under `jit`, `vmap` and `grad`. A failure raises an error; under `jit` and `vmap`,
+    where none can be raised, that member's values are NaN, its `success` is False and its `message`
+    says what to do.
+
+    Args:
+        model: The system.
+        times: When to report, rising from 0 or later.
+        resource: S at time 0. Default 1.
+        population: At time 0: a number for each species or one for all, spread evenly over the
+            ages, or a table (species, age from 0). Default 1, or a tenth of a crowd's capacity.
+        solver: "dopri8", "tsit5", the stiff "kvaerno5", or any adaptive diffrax solver.
+        rtol: Relative error allowed in a step. The default gives results to 1e-6 in float64.
+        atol: Absolute error allowed in an age's share of its species. Default `rtol` / 100.
+        max_steps: Steps after which to give up.
+        adjoint: How diffrax differentiates. The default suits `grad`; `jvp` and `jacfwd` need
+            `diffrax.ForwardMode()`.
+    """
+    check_model(model)
+    method = flow.method_of(solver, rtol, atol, max_steps, adjoint)
+    state = flow.state_of(*starting_state(model, resource, population), lived_ages(model))
+    solution = _solve(rates_of(model), state, _times(times), _lowest_defect(model), method)
+    if not checks.is_traced(solution._status) and int(solution._status) != flow.SOLVED:
+        raise InputError(f"No solution after {solution.steps} steps. {solution.message}")
+    return solution
+
+
+@partial(jax.jit, static_argnames="method")
+def _solve(
+    rates: Rates, state: flow.State, times: Any, lowest_defect: Any, method: flow.Method
+) -> Solution:
+    rates, state = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), (rates, state))
+    values = jnp.concatenate([jnp.ravel(x) for x in jax.tree.leaves((rates, state, lowest_defect))])
+    valid = (jnp.isfinite(values) & (values >= -_SLACK)).all() & (rates.capacity > 0)
+    valid &= jnp.isfinite(times).all() & (jnp.diff(times, prepend=0) >= 0).all()
+    if rates.coupling == "crowding":
+        valid &= state.scale[1] <= rates.capacity * (1 + _SLACK)
+    # An invalid member of a batch takes no steps, so that it does not hold up the others.
+    stretch = flow.advance(rates, state, 0.0, jnp.where(valid, times, 0), method)
+    status = jnp.where(valid, stretch.status, flow.INVALID)
+    resource, population, ages = (
+        jnp.where(status == flow.SOLVED, numbers, jnp.nan)
+        for numbers in flow.numbers_of(rates, stretch.saved)
+    )
+    return Solution(resource, population, ages, stretch.steps, status)
+
+
+def _lowest_defect(model: Model) -> Any:
+    """A negative ε does not show in the rates. Concrete ones were checked by `Species`."""
+    traced = [one for one in species_of(model) if checks.is_traced(one.defects)]
+    return jnp.stack([defects_of(one).min() for one in traced]).min() if traced else 0.0
+
+
+def _times(value: Any) -> Any:
+    times = as_floats("times", value)
+    times = library_for(times).atleast_1d(times)
+    if times.ndim != 1 or times.size == 0:
+        raise InputError(f"times has shape {times.shape}. Give a list of one or more times.")
+    if not checks.is_traced(times) and not (
+        np.isfinite(times).all() and (np.diff(times, prepend=0) >= 0).all()
+    ):
+        raise InputError(
+            f"times={np.array2string(times, threshold=6)} must be finite and rise from 0 or later. "
+            "Sort them, and count from the start."
+        )
+    return times
