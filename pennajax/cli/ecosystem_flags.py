@@ -12,7 +12,17 @@ from pennajax.checks import InputError
 from pennajax.cli import values
 
 DUDEK_SPECIES = {"maturity": 20, "max_age": 29}
-SETTINGS = ("until", "every", "resource", "population", "floor")
+SETTINGS = (
+    "until",
+    "every",
+    "resource",
+    "population",
+    "floor",
+    "solver",
+    "rtol",
+    "atol",
+    "max_steps",
+)
 EVENTS = ("catastrophe", "change", "arrival")
 
 

@@ -25,7 +25,7 @@ class Equilibrium:
     population: np.ndarray
     """(species,) the numbers at rest."""
     age_structure: np.ndarray = dataclasses.field(repr=False)
-    """(species, age) each species' shares by age, from age 0, which holds nobody."""
+    """(species, age) numbers by age from 0, which holds nobody."""
     break_even: np.ndarray
     """(species,) S*, the resource at which each just holds its own. Infinite if none is enough."""
     fate: tuple[str, ...]
@@ -67,7 +67,7 @@ def equilibrium(model: Model) -> Equilibrium:
         raise InputError("equilibrium cannot be traced. Call it outside jit, vmap and grad.")
     model = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=float)[()], model)
     rates = equations.rates_of(model)
-    needed, alone, profile = fixed_points.lone_states(rates)
+    needed, alone, _ = fixed_points.lone_states(rates)
     resource, ages = fixed_points.uninvadable(rates)
     population = ages.sum(axis=1)
     best = (alone > 0) & (needed <= needed.min() * (1 + _NEUTRAL))
@@ -77,7 +77,7 @@ def equilibrium(model: Model) -> Equilibrium:
     return Equilibrium(
         resource=float(resource),
         population=population,
-        age_structure=np.pad(profile, ((0, 0), (1, 0))),
+        age_structure=np.pad(ages, ((0, 0), (1, 0))),
         break_even=needed,
         fate=tuple(fate.tolist()),
         eigenvalues=eigenvalues,

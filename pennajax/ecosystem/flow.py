@@ -108,10 +108,10 @@ class Stretch(NamedTuple):
     """At each of the times."""
     status: Any
     steps: Any
-    end: Any = None
-    """With a floor, the time at which the solver stopped."""
-    last: Any = None
-    """With a floor, the state then."""
+    end: Any
+    """The time at which the solver stopped."""
+    last: State
+    """The state then."""
 
 
 @partial(jax.jit, static_argnames="method")
@@ -131,10 +131,8 @@ def advance(
         heights = jnp.log(state.scale[1:]) + y[1:count] - jnp.log(floor)
         return jnp.where(state.scale[1:] > 0, heights, 1).min()
 
-    saves = [diffrax.SubSaveAt(ts=times)]
     event = None
     if floor is not None:
-        saves.append(diffrax.SubSaveAt(t1=True))
         bisection = optx.Bisection(rtol=1e-12, atol=1e-10, flip=True)
         event = diffrax.Event(above_floor, bisection, direction=False)
     solution = diffrax.diffeqsolve(
@@ -145,7 +143,7 @@ def advance(
         dt0=1e-3,
         y0=jnp.concatenate([state.logs, magnified * state.shares.ravel()]),
         args=(rates, state.scale),
-        saveat=diffrax.SaveAt(subs=saves),
+        saveat=diffrax.SaveAt(subs=[diffrax.SubSaveAt(ts=times), diffrax.SubSaveAt(t1=True)]),
         stepsize_controller=diffrax.PIDController(
             rtol=method.rtol, atol=method.rtol, norm=optx.max_norm, factormax=3
         ),
@@ -159,8 +157,7 @@ def advance(
     status = jnp.where(diffrax.is_okay(solution.result), SOLVED, failure)
     ts: Any = solution.ts
     ys: Any = solution.ys
-    stop = () if floor is None else (ts[1][0], unpack(ys[1][0]))
-    return Stretch(unpack(ys[0]), status, solution.stats["num_steps"], *stop)
+    return Stretch(unpack(ys[0]), status, solution.stats["num_steps"], ts[1][0], unpack(ys[1][0]))
 
 
 def _velocity(_: Any, vector: Any, args: tuple[Rates, Any]) -> Any:
