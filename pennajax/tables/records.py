@@ -1,0 +1,90 @@
+"""Plain tables: one row of headings, then one record a row."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pennajax.checks import InputError
+from pennajax.tables import vocabulary
+from pennajax.tables.cells import Cell, is_missing, is_number, listing, quote, show
+from pennajax.tables.sheets import Sheet, find_columns
+
+
+@dataclass(eq=False)
+class Records:
+    sheet: Sheet
+    heading_row: int
+
+    @classmethod
+    def of(cls, sheet: Sheet) -> "Records | None":
+        """Take for the heading the widest row of words above the first row with numbers."""
+        best, most = None, 0
+        for index, row in enumerate(sheet.rows[:100]):
+            filled = [cell for cell in row if cell != ""]
+            if not any(map(is_number, filled)):
+                if len(filled) >= most and not show(filled[0]).startswith("# "):
+                    best, most = index, len(filled)
+            elif best is not None and 2 * most > len(filled) - 1 and not _is_remark(filled):
+                return cls(sheet, best)
+        return None
+
+    @cached_property
+    def headings(self) -> list[str]:
+        return [show(cell) for cell in self.sheet.rows[self.heading_row]]
+
+    @cached_property
+    def rows(self) -> list[int]:
+        """The records, without repeated headings, comments and footnotes."""
+        table, heading = self.sheet.rows, self.sheet.rows[self.heading_row]
+        lone = len(heading) - heading.count("") == 1
+        rows = [
+            index
+            for index in range(self.heading_row + 1, len(table))
+            if table[index] != heading and not _is_remark(table[index])
+        ]
+        while rows and not any(map(is_number, table[rows[-1]])):
+            rows.pop()
+        rows = [index for index in rows if lone or not _is_caption(table[index])]
+        if not rows:
+            raise InputError(f"{self.sheet.title} has no rows of numbers. Add some.")
+        self.sheet.check_lengths([self.heading_row], rows)
+        return rows
+
+    def column(self, wanted: str | int, keyword: str) -> int:
+        """The one column that a user names."""
+        found = find_columns([[heading] for heading in self.headings], wanted)
+        if len(found) != 1:
+            raise InputError(
+                f"{keyword}={wanted!r} names {len(found) or 'no'} columns of {self.sheet.title}. "
+                f"Give a number from 1, or one of: {self.choices()}."
+            )
+        return found[0]
+
+    def choices(self) -> str:
+        return listing((quote(heading) for heading in self.headings if heading), 20)
+
+    def refuse(self, wrong: np.ndarray, rows: list[int], column: int, rule: str) -> None:
+        """Refuse the first of `rows` that is wrong."""
+        if wrong.any():
+            row = rows[int(wrong.argmax())]
+            value = f"{quote(self.headings[column])} is {quote(self.sheet.rows[row][column])}"
+            raise InputError(f"{self.sheet.place(row)}: {value}, but {rule}. Correct the row.")
+
+
+def _is_remark(row: list[Cell]) -> bool:
+    first = row[0]
+    if not isinstance(first, str) or first[:1].isdigit():
+        return False
+    if first.startswith("#"):
+        return not first[1:2].isdigit()
+    return first.lower() in ("total", "sum", "mean") or bool(
+        vocabulary.REMARK.search(first.lower())
+    )
+
+
+def _is_caption(row: list[Cell]) -> bool:
+    """Whether the row is one piece of text, with no value beside it."""
+    if row.count("") < len(row) - 1:
+        return False
+    return not any(is_number(cell) or (cell != "" and is_missing(cell)) for cell in row)
