@@ -1,0 +1,89 @@
+"""Bookkeeping of the defects past the death age, which the recursion itself does not need.
+
+Within a class the loci up to m are known: m is a one, and the other ones lie uniformly before it.
+A later locus depends on the lineage's history, so `late[age, threshold, class, locus]` counts
+those who have a one there. It covers the first K loci, and so the first K classes, at a cost
+of K³ a step against the table's L².
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+
+from pennajax.penna import mean_field_map as bare
+from pennajax.penna.mean_field_map import Rules
+
+MOST_LOCI = 128
+_FEWEST_LOCI = 32
+_WORK = 1e10
+"""Cell updates that the bookkeeping of one run may take: some tens of seconds."""
+
+
+def affordable_loci(genome_length: int, thresholds: tuple[int, ...], updates: float) -> int:
+    """How many loci to follow if `late` is updated so many times. 0 means that none is late."""
+    if min(thresholds) >= genome_length:
+        return 0
+    affordable = int(math.cbrt(_WORK / max(updates * len(thresholds), 1)))
+    return min(genome_length, MOST_LOCI, max(affordable, _FEWEST_LOCI))
+
+
+def is_late(thresholds: tuple[int, ...], loci: int) -> np.ndarray:
+    """(threshold, class, locus) whether the locus lies past the class's m."""
+    return bare.fatal_loci(loci - 1, thresholds)[..., None] < np.arange(1, loci + 1)
+
+
+def advance(
+    rules: Rules, table: Array, late: Array, thresholds: tuple[int, ...], most_mutations: float
+) -> Array:
+    """`late` one step on, given the table as the step begins."""
+    rules = bare.in_precision(rules, table)
+    survival = bare.survival(rules, table)
+    survivors = late * survival[: len(late), :, : late.shape[2], None]
+    parents = bare.parents(rules, table * survival)
+    newborns = _inherit(rules, parents, bare.parents(rules, survivors), thresholds, most_mutations)
+    return bare.a_year_on(newborns, survivors)
+
+
+def stationary_shares(
+    rules: Rules, table: Array, thresholds: tuple[int, ...], loci: int, mutations: float
+) -> Array:
+    """(threshold, class, locus) the shares with a late one that a stationary table reproduces."""
+    rules = bare.in_precision(rules, table)
+    parents = bare.parents(rules, table * bare.survival(rules, table))
+    newborns = table[0, :, :loci]
+    divisor = jnp.where(newborns > 0, newborns, 1)
+    identity = jnp.broadcast_to(jnp.eye(loci, dtype=table.dtype), (len(thresholds), loci, loci))
+    # Inheritance is affine in the late ones: children = passed_on @ parents' + fresh.
+    fresh = _inherit(rules, parents, 0 * identity, thresholds, mutations)
+    passed_on = _inherit(rules, 0 * parents, identity, thresholds, mutations)
+    renewal = passed_on * (parents[:, :loci] / divisor)[:, None, :]
+    return solve_triangular(identity - renewal, fresh) / divisor[..., None]
+
+
+def _inherit(
+    rules: Rules, parents: Array, late: Array, thresholds: tuple[int, ...], most_mutations: float
+) -> Array:
+    """The children's late ones from their parents', one mutation after another."""
+    length, loci = parents.shape[1] - 1, late.shape[-1]
+    matrix = jnp.asarray(bare.birth_matrices(length, thresholds, 1), late.dtype)
+    first_classes = matrix[:, :loci, :loci]
+    past = is_late(thresholds, loci)
+    fatal = bare.fatal_loci(loci - 1, thresholds)[..., None] == np.arange(1, loci + 1)
+
+    def mutate(before: tuple[Array, Array], chance: Array) -> tuple[tuple[Array, Array], None]:
+        everyone, ones = before
+        each = everyone[:, :loci, None]
+        # A parent's fatal one is a late one in the children whose m falls earlier.
+        inherited = bare.children(first_classes, ones) + bare.children(
+            jnp.triu(first_classes, 1), jnp.where(fatal, each, 0)
+        )
+        hit = (jnp.where(past, each, 0) - ones) / length
+        after = bare.children(matrix, everyone), inherited + hit
+        return jax.tree.map(lambda old, new: (1 - chance) * old + chance * new, before, after), None
+
+    rounds = jnp.arange(math.ceil(most_mutations), dtype=late.dtype)
+    return jax.lax.scan(mutate, (parents, late), jnp.clip(rules.mutations - rounds, 0, 1))[0][1]
