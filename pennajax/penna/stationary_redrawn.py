@@ -1,0 +1,118 @@
+"""The stationary genomes when each newborn draws its threshold.
+
+The density needs only the leading genome, which has all its zeros first. But the place of every
+one up to the highest threshold now matters, so the leader's descendants are listed one by one.
+"""
+
+import math
+import warnings
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pennajax.checks import InputError
+from pennajax.penna.birth_matrix import Floats
+from pennajax.penna.model import Penna, breeding_ages
+from pennajax.penna.stationary_bits import survivorship
+from pennajax.penna.stationary_solver import Life, Solution
+
+_MOST_GENOMES = 250_000
+
+
+class Genomes(NamedTuple):
+    """The leader's descendants, told apart by their first ones up to the highest threshold."""
+
+    death_ages: np.ndarray
+    """(genome, threshold) the death age under each threshold that can be drawn."""
+    hits: np.ndarray
+    """(genome, locus) what a mutation at each locus that is still open makes of each genome."""
+    leaders: np.ndarray
+    """(genome,) True for the leading genomes."""
+
+
+def list_genomes(model: Penna, solution: Solution) -> Genomes:
+    """List the genomes. Each is an int whose bit k is locus k + 1."""
+    assert isinstance(model.threshold, tuple)
+    length, zeros = model.genome_length, int(solution.leader)
+    low, high = model.threshold
+    kept = min(high, length + 1)
+    # Ones that end no breeding life are invisible to selection, and lie anywhere among the zeros.
+    loose = min(max(low, 1, breeding_ages(model)[0] + 1 - zeros), kept) - 1
+    loose = loose if zeros and model.mutations else 0
+    span = zeros + loose
+    if loose >= max(low, 1):
+        warnings.warn(
+            f"Thresholds up to {loose} never breed, so survival before maturity depends on the "
+            "population's history. Their ones are taken to lie uniformly. The density is exact.",
+            stacklevel=2,
+        )
+    most = min(kept, span) if model.mutations else 0
+    if (count := sum(math.comb(span, ones) for ones in range(loose, most + 1))) > _MOST_GENOMES:
+        raise InputError(
+            f"With threshold={model.threshold} redrawn, the ages need {count:,} genomes, and the "
+            f"limit is {_MOST_GENOMES:,}. The density and death age are exact; for the ages, run "
+            "pj.simulate(model, engine='individuals')."
+        )
+    early = [ones for size in range(loose, most + 1) for ones in combinations(range(span), size)]
+    masks = [sum(1 << locus for locus in ones) for ones in early]
+    place = {mask: index for index, mask in enumerate(masks)}
+
+    def mutated(mask: int, locus: int) -> int:
+        child = mask | 1 << locus
+        return place[child ^ 1 << child.bit_length() - 1 if child.bit_count() > kept else child]
+
+    open_loci = range(span if model.mutations else 0)
+    hits = np.array([[mutated(mask, locus) for locus in open_loci] for mask in masks], dtype=int)
+    ones = np.array([(0, *ones, *range(span, span + kept - len(ones))) for ones in early])
+    death_ages = np.minimum(ones[:, np.arange(low, high + 1).clip(max=kept)] + 1, length + 1)
+    return Genomes(death_ages, hits, np.array([len(ones) == loose for ones in early]))
+
+
+def newborns_by_death_age(model: Penna, life: Life, density: float, genomes: Genomes) -> Floats:
+    """The newborns by death age from 1, up to a factor."""
+    newborns = _settle(model, life, density, genomes, spared=None)
+    weights = np.broadcast_to(newborns[:, None], genomes.death_ages.shape)
+    return np.bincount(genomes.death_ages.ravel() - 1, weights.ravel(), model.genome_length + 1)
+
+
+def defects(model: Penna, life: Life, density: float, genomes: Genomes) -> Floats:
+    """(locus,) the share of the living whose bit is one."""
+    lifetimes = np.cumsum(survivorship(life, density))[genomes.death_ages - 1].mean(axis=1)
+    everyone = lifetimes @ _settle(model, life, density, genomes, spared=None)
+    shares = np.full(model.genome_length, float(model.mutations > 0))
+    for locus in range(genomes.hits.shape[1]):
+        shares[locus] -= lifetimes @ _settle(model, life, density, genomes, locus) / everyone
+    return shares
+
+
+def _settle(
+    model: Penna, life: Life, density: float, genomes: Genomes, spared: int | None
+) -> Floats:
+    """(genome,) the newborns: all, or those in whose ancestry the locus `spared` was never hit."""
+    length, size = model.genome_length, len(genomes.hits)
+    seasons = np.cumsum(life.breeds * survivorship(life, density))
+    children = life.birth_rate * seasons[genomes.death_ages - 1].mean(axis=1)
+    leaders, hits = genomes.leaders, genomes.hits
+    harmless = hits == np.arange(size)[:, None]
+    counted = np.arange(hits.shape[1]) != spared
+    if spared is not None:
+        leaders = leaders & ~harmless[:, spared]
+    parent, locus = np.nonzero(~harmless & counted)
+    chances = np.full(len(parent), 1 / length)
+    moves = sparse.csr_array((chances, (hits[parent, locus], parent)), shape=(size, size))
+    stays = 1 - (~harmless | ~counted).sum(axis=1) / length
+    whole, fraction = divmod(model.mutations, 1)
+
+    newborns = leaders.astype(float)
+    while True:  # Mutation only leads downhill, so each pass settles one more generation of it.
+        alike, changed = children, np.zeros(size)
+        for chance in [1.0] * int(whole) + [fraction] * (fraction > 0):
+            hit = stays * changed + moves @ (changed + alike * newborns)
+            changed = (1 - chance) * changed + chance * hit
+            alike = alike * (1 - chance + chance * stays)
+        lag = np.where(genomes.leaders | (changed == 0), 1, 1 - alike)
+        previous, newborns = newborns, np.where(genomes.leaders, leaders, changed / lag)
+        if np.array_equal(previous, newborns, equal_nan=True):
+            return newborns

@@ -1,0 +1,186 @@
+"""What `stationary` gives."""
+
+import json
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import numpy as np
+
+from pennajax import provenance
+from pennajax.checks import InputError
+from pennajax.penna import stationary_bits, stationary_redrawn, stationary_spectrum
+from pennajax.penna import stationary_solver as solver
+from pennajax.penna.logistic import Logistic
+from pennajax.penna.stationary_classes import Classes, failed_assumptions, redraws_threshold
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_BY_AGE = ("age_structure", "survival", "mortality", "genetic_mortality")
+
+
+class Stationary(eqx.Module):
+    """The stationary state of an infinite population.
+
+    Arrays by age run from 0 to `genome_length`; a `Logistic` has one entry. Numbers of individuals
+    are in units of the capacity. At an age that nobody reaches, survival is 0 and mortality 1.
+    """
+
+    model: Any
+    _solution: solver.Solution
+    _classes: Classes | None = None
+    _own_matrix: bool = eqx.field(static=True, default=False)
+    _max_death_age: int | None = eqx.field(static=True, default=None)
+
+    @property
+    def density(self) -> Any:
+        """n / capacity, as the model's census counts it."""
+        return self._solution.density
+
+    @property
+    def extinct(self) -> Any:
+        """Whether the birth rate is at or below the critical one."""
+        empty = self.density == 0
+        return bool(empty) if isinstance(empty, np.bool_) else empty
+
+    @property
+    def critical_birth_rate(self) -> Any:
+        """The birth rate above which a population persists. Infinite if none can."""
+        return self._solution.critical_birth_rate
+
+    @property
+    def death_age(self) -> Any:
+        """The leading class's death age, which is the largest. 0 if extinct; None if `Logistic`."""
+        age = self._solution.death_age
+        return int(age) if isinstance(age, np.integer) else age
+
+    @property
+    def newborns(self) -> Any:
+        """The newborns by death age; entry k has death age k + 1."""
+        return self._profile.newborns
+
+    @property
+    def age_structure(self) -> Any:
+        """n(a) / capacity. It sums to the density: from age 1 if the census is before births."""
+        return self._profile.age_structure
+
+    @property
+    def survival(self) -> Any:
+        """n(a + 1) / n(a)."""
+        return self._profile.survival
+
+    @property
+    def mortality(self) -> Any:
+        """1 − survival."""
+        return 1 - self.survival
+
+    @property
+    def genetic_mortality(self) -> Any:
+        """Mortality without crowding or hunting: the share of age a whose death age is a + 1."""
+        return self._profile.genetic_mortality
+
+    @property
+    def generation_time(self) -> Any:
+        """The mean age of a newborn's parent. 0 if extinct."""
+        return self._profile.generation_time
+
+    @cached_property
+    def defects(self) -> np.ndarray:
+        """The share of the living, newborns included, whose bit is one; entry k is locus k + 1."""
+        self._need_numbers("defects")
+        if self._classes is None or self._own_matrix:
+            raise InputError(
+                "defects needs bit strings, which a Logistic or a birth_matrix does not have. "
+                "Give a Penna model alone."
+            )
+        if self.extinct:
+            return np.zeros(self.model.genome_length)
+        life = solver.life_of(self.model)
+        if redraws_threshold(self.model):
+            return stationary_redrawn.defects(self.model, life, self.density, self._genomes)
+        death_ages = self._classes.death_ages[:, 0]
+        living = stationary_bits.by_age_and_class(life, self._solution, death_ages).sum(axis=0)
+        shares = stationary_bits.defects_by_class(self.model, life, self._solution)
+        return np.minimum(living @ shares / living.sum(), 1)
+
+    @cached_property
+    def eigenvalues(self) -> np.ndarray:
+        """The multipliers of a small disturbance in one mean-field step, by falling modulus."""
+        self._need_numbers("eigenvalues")
+        if self._classes is None:
+            return np.array([1 - self.model.birth_rate], dtype=complex)
+        life = solver.life_of(self.model)
+        return stationary_spectrum.eigenvalues(self.model, life, self._classes, self._solution)
+
+    @property
+    def stable(self) -> bool:
+        """Whether every small disturbance dies away. A neutral state is not stable."""
+        return bool(abs(self.eigenvalues[0]) < 1 - stationary_spectrum.ROUNDING)
+
+    @property
+    def period(self) -> float | None:
+        """Steps in one turn of the least damped oscillation, or None if nothing oscillates."""
+        return stationary_spectrum.period(self.eigenvalues)
+
+    @property
+    def failed_assumptions(self) -> dict[int, str]:
+        """Those of de Almeida's four assumptions that a user's `birth_matrix` fails, and why."""
+        if self._classes is None or not self._own_matrix:
+            return {}
+        self._need_numbers("failed_assumptions")
+        leader = None if self.extinct else int(self._solution.leader)
+        return failed_assumptions(np.asarray(self._classes.matrix), leader)
+
+    def to_dataset(self) -> "xr.Dataset":
+        """Everything but the eigenvalues, labelled."""
+        import xarray as xr
+
+        self._need_numbers("to_dataset")
+        ages = np.arange(len(self.survival))
+        variables: dict[str, Any] = {name: ("age", getattr(self, name)) for name in _BY_AGE}
+        coordinates = {"age": ages}
+        settings: dict[str, Any] = {}
+        for name in ("density", "critical_birth_rate", "generation_time", "death_age"):
+            if getattr(self, name) is not None:
+                variables[name] = ((), getattr(self, name))
+        if self._classes is not None:
+            variables["newborns"] = ("programmed_death_age", self.newborns)
+            coordinates["programmed_death_age"] = ages + 1
+            if self._own_matrix:
+                settings["birth_matrix"] = json.dumps(np.asarray(self._classes.matrix).tolist())
+            else:
+                variables["defects"] = ("locus", self.defects)
+                coordinates["locus"] = ages[1:]
+        if self._max_death_age is not None:
+            settings["max_death_age"] = self._max_death_age
+        attributes = provenance.attributes("stationary", self.model, **settings)
+        return xr.Dataset(variables, coordinates, attributes)
+
+    def __repr__(self) -> str:
+        state = f"density={self.density}, death_age={self.death_age}"
+        state = "extinct" if self.extinct is True else state
+        return f"Stationary({state}, critical_birth_rate={self.critical_birth_rate})"
+
+    @cached_property
+    def _profile(self) -> solver.Profile:
+        model = self.model
+        if isinstance(model, Logistic) or not redraws_threshold(model) or self.extinct is True:
+            return self._solution.profile
+        self._need_numbers("With a redrawn threshold, a result by age")
+        life = solver.life_of(model)
+        counts = stationary_redrawn.newborns_by_death_age(model, life, self.density, self._genomes)
+        logs = np.log(counts, out=np.full_like(counts, solver.NOBODY), where=counts > 0)
+        profile: solver.Profile = solver.finished(solver.profile, life, self.density, logs)
+        return profile
+
+    @cached_property
+    def _genomes(self) -> stationary_redrawn.Genomes:
+        return stationary_redrawn.list_genomes(self.model, self._solution)
+
+    def _need_numbers(self, what: str) -> None:
+        if not isinstance(self.density, np.floating):
+            raise InputError(
+                f"{what} is computed for one model in NumPy. Call pj.stationary outside jit, vmap "
+                "and grad."
+            )
