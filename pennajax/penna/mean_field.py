@@ -18,6 +18,7 @@ from pennajax.penna import mean_field_loci, mean_field_map, mean_field_survey
 from pennajax.penna.mean_field_map import Rules, thresholds_of
 from pennajax.penna.model import STARTS, Penna
 from pennajax.penna.records import Survey, Tally
+from pennajax.penna.stationary import class_state
 
 
 class State(eqx.Module):
@@ -114,20 +115,24 @@ def check_classes(model: Penna, state: State) -> None:
 def starting_state(model: Penna, start: str, density: Any, loci: int, oldest: int) -> State:
     """A start whose `late` covers so many loci, for the ages up to `oldest`."""
     length, thresholds = model.genome_length, thresholds_of(model)
+    table = np.zeros((length + 1, len(thresholds), length + 1))
     if checks.one_of("start", start, STARTS) == "stationary":
-        table = jnp.asarray(model.capacity * _stationary_table(model))
+        if checks.is_traced(model):
+            raise InputError(
+                "start='stationary' is worked out in NumPy. Make the state outside jit, vmap and "
+                "grad, or use start='clean'."
+            )
+        exact = class_state(model)
+        table[:, -1], size, late_share = exact.living, model.capacity, exact.defects[:loci, :loci]
     else:
-        founders = np.zeros((length + 1, len(thresholds), length + 1))
-        founders[0] = [_founder_classes(length, threshold, start) for threshold in thresholds]
-        density = checks.number("initial_density", density, at_least=0)
-        table = jnp.asarray(model.capacity * density / len(thresholds) * founders)
+        table[0] = [_founder_classes(length, threshold, start) for threshold in thresholds]
+        size = model.capacity * checks.number("initial_density", density, at_least=0)
+        size, late_share = size / len(thresholds), np.array(0.5 if start == "random" else 0)
     if not loci:
-        return State(table, None, thresholds)
-    shares: Any = 0.5 * (start == "random") * mean_field_loci.is_late(thresholds, loci)
-    if start == "stationary" and model.mutations:
-        rules = mean_field_map.rules_of(model)
-        shares = mean_field_loci.stationary_shares(rules, table, thresholds, loci, model.mutations)
-    return State(table, table[: oldest + 1, :, :loci, None] * shares, thresholds)
+        return State(jnp.asarray(size * table), None, thresholds)
+    late_shares = late_share * mean_field_loci.is_late(thresholds, loci)
+    late = table[: oldest + 1, :, :loci, None] * late_shares
+    return State(jnp.asarray(size * table), jnp.asarray(size * late), thresholds)
 
 
 def _founder_classes(length: int, threshold: int, start: str) -> list[float]:
@@ -141,7 +146,3 @@ def _founder_classes(length: int, threshold: int, start: str) -> list[float]:
         else math.comb(length, zeros) / 2**length
         for zeros in range(length + 1)
     ]
-
-
-def _stationary_table(model: Penna) -> np.ndarray:
-    raise NotImplementedError

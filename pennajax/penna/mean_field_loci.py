@@ -12,7 +12,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
 from pennajax.penna import mean_field_map as bare
 from pennajax.penna.mean_field_map import Rules
@@ -48,22 +47,6 @@ def advance(
     return bare.a_year_on(newborns, survivors)
 
 
-def stationary_shares(
-    rules: Rules, table: Array, thresholds: tuple[int, ...], loci: int, mutations: float
-) -> Array:
-    """(threshold, class, locus) the shares with a late one that a stationary table reproduces."""
-    rules = bare.in_precision(rules, table)
-    parents = bare.parents(rules, table * bare.survival(rules, table))
-    newborns = table[0, :, :loci]
-    divisor = jnp.where(newborns > 0, newborns, 1)
-    identity = jnp.broadcast_to(jnp.eye(loci, dtype=table.dtype), (len(thresholds), loci, loci))
-    # Inheritance is affine in the late ones: children = passed_on @ parents' + fresh.
-    fresh = _inherit(rules, parents, 0 * identity, thresholds, mutations)
-    passed_on = _inherit(rules, 0 * parents, identity, thresholds, mutations)
-    renewal = passed_on * (parents[:, :loci] / divisor)[:, None, :]
-    return solve_triangular(identity - renewal, fresh) / divisor[..., None]
-
-
 def _inherit(
     rules: Rules, parents: Array, late: Array, thresholds: tuple[int, ...], most_mutations: float
 ) -> Array:
@@ -78,11 +61,9 @@ def _inherit(
         everyone, ones = before
         each = everyone[:, :loci, None]
         # A parent's fatal one is a late one in the children whose m falls earlier.
-        inherited = bare.children(first_classes, ones) + bare.children(
-            jnp.triu(first_classes, 1), jnp.where(fatal, each, 0)
-        )
+        inherited = bare.children(first_classes, ones + jnp.where(fatal, each, 0))
         hit = (jnp.where(past, each, 0) - ones) / length
-        after = bare.children(matrix, everyone), inherited + hit
+        after = bare.children(matrix, everyone), jnp.where(past, inherited, 0) + hit
         return jax.tree.map(lambda old, new: (1 - chance) * old + chance * new, before, after), None
 
     rounds = jnp.arange(math.ceil(most_mutations), dtype=late.dtype)

@@ -72,8 +72,8 @@ def rules_of(model: Penna) -> Rules:
         capacity=model.capacity,
         counted=1.0 * ((new_age > 1) | (model.census == "after_births")),
         crowding_weights=np.array(crowding_weights_by_age(model)),
-        hunting=_at_ages(new_age >= model.hunted_from, model.hunting),
-        fertility=_at_ages((first <= new_age) & (new_age <= last), model.birth_rate),
+        hunting=model.hunting * np.where(new_age >= model.hunted_from, 1.0, 0.0),
+        fertility=model.birth_rate * np.where((first <= new_age) & (new_age <= last), 1.0, 0.0),
         death_ages=np.minimum(fatal_loci(length, thresholds), length + 1),
         birth_matrix=birth_matrices(length, thresholds, model.mutations),
         mutations=model.mutations,
@@ -141,7 +141,3 @@ def _crowding(rules: Rules, by_age: Array) -> Array:
 def _lives_on(rules: Rules) -> Array:
     new_age = jnp.arange(1, len(rules.counted) + 1, dtype=rules.death_ages.dtype)
     return new_age[:, None, None] < rules.death_ages
-
-
-def _at_ages(chosen: np.ndarray, rate: Any) -> Any:
-    return rate * chosen.astype(float)
