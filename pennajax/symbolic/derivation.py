@@ -30,6 +30,7 @@ class Quantity:
     meaning: str
     latex: str | None = None
     of: Callable[[Any], Any] | None = field(default=None, repr=False)
+    solved: Callable[[dict[str, Any]], Any] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -52,31 +53,38 @@ class Result:
     _check: Callable[[Any], None] | None = field(repr=False)
 
     def evaluate(self, model: Any = None, /, **values: Any) -> Any:
-        """The value for a model: a number, a truth value, or a list of them.
+        """The value for a model: a number, a truth value, or a list, such as an equation's sides.
 
         Keywords give symbols that the model does not, such as an age, or override those it does.
         """
         known = _values(self._quantities, self._check, model, values)
         if (obstacle := self._obstacle(known)) is not None:
             raise InputError(obstacle)
-        value = _plain(_substituted(self.expression, known))
+        value = self._value(known)
         if value is None:
             raise InputError(f"{self.name} is not defined at {_listed(known)}. Change a value.")
         return value
 
+    def _value(self, known: Mapping[str, Any]) -> Any:
+        is_equation = isinstance(self.expression, sympy.Equality)
+        return value_of(
+            sympy.Tuple(*self.expression.args) if is_equation else self.expression, known
+        )
+
     def _obstacle(self, known: Mapping[str, Any]) -> str | None:
+        for condition in self.conditions:
+            testable = all(symbol.name in known for symbol in condition.free_symbols)
+            if testable and value_of(condition, known) is not True:
+                return (
+                    f"{self.name} holds only if {condition}, which fails at {_listed(known)}. "
+                    "Change a value, or take another result."
+                )
         parts = sympy.Tuple(self.expression, *self.conditions)
         if missing := sorted({symbol.name for symbol in parts.free_symbols} - set(known)):
             return (
                 f"{self.name} needs a value for {', '.join(missing)}. Give a model that has one, "
                 f"or a keyword such as {missing[0]}=2."
             )
-        for condition in self.conditions:
-            if _plain(_substituted(condition, known)) is not True:
-                return (
-                    f"{self.name} holds only if {condition}, which fails at {_listed(known)}. "
-                    "Change a value, or take another result."
-                )
         return None
 
     def _sympy_(self) -> Any:
@@ -114,7 +122,7 @@ class Derivation(Mapping[str, Result]):
         """The value of every result whose symbols are known and whose conditions hold."""
         known = _values(self._quantities, self._check, model, values)
         found = {
-            name: _plain(_substituted(result.expression, known))
+            name: result._value(known)
             for name, result in self.results.items()
             if result._obstacle(known) is None
         }
@@ -154,14 +162,18 @@ class Worksheet:
         meaning: str,
         *,
         of: Callable[[Any], Any] | None = None,
+        solved: Callable[[dict[str, Any]], Any] | None = None,
         latex: str | None = None,
         **assumptions: bool,
     ) -> sympy.Symbol:
-        """Declare a symbol. `of(model)` is its value, or None where the model has none."""
+        """Declare a symbol. `of(model)` is its value, or None where the model has none.
+
+        An unknown has `solved(values)` instead, which finds it from the other values by name.
+        """
         if not name.isidentifier() or not isinstance(sympy.sympify(name), sympy.Symbol):
             raise ValueError(f"sympify would not read {name!r} back. Rename it and set latex=.")
         symbol = sympy.Symbol(name, **assumptions)
-        self._quantities.append(Quantity(symbol, meaning, latex, of))
+        self._quantities.append(Quantity(symbol, meaning, latex, of, solved))
         return symbol
 
     def step(self, text: str, expression: Any = None) -> Any:
@@ -206,7 +218,21 @@ def _values(
     for name, value in given.items():
         symbol = symbols[checks.one_of("symbol", name, symbols)]
         known[name] = (checks.whole if symbol.is_integer else checks.number)(name, value)
-    return {name: _exact(value) for name, value in known.items() if value is not None}
+        if symbol.is_nonnegative:
+            checks.number(name, value, at_least=0, above=0 if symbol.is_positive else None)
+    known = {name: _exact(value) for name, value in known.items() if value is not None}
+    for quantity in quantities:
+        name = quantity.symbol.name
+        if quantity.solved and name not in known and (value := quantity.solved(known)) is not None:
+            known[name] = _exact(value)
+    return known
+
+
+def value_of(expression: Any, known: Mapping[str, Any]) -> Any:
+    """An expression as Python numbers, or None if a symbol is not known or it is not defined."""
+    if any(symbol.name not in known for symbol in expression.free_symbols):
+        return None
+    return _plain(_substituted(expression, known))
 
 
 def _exact(value: Any) -> Any:
@@ -230,6 +256,8 @@ def _plain(value: Any) -> Any:
     """A sympy value as Python numbers and lists, or None if it is not defined."""
     if value is sympy.true or value is sympy.false:
         return bool(value)
+    if isinstance(value, sympy.ConditionSet):
+        return _only_solution(value)
     if isinstance(value, sympy.MatrixBase):
         value = value.tolist()
     elif isinstance(value, sympy.Interval):
@@ -239,8 +267,24 @@ def _plain(value: Any) -> Any:
         return None if None in items else items
     if not isinstance(value, sympy.Expr) or not value.is_number or value.has(sympy.nan, sympy.zoo):
         return None
+    if value.is_Integer:
+        return int(value)
     number = complex(value.evalf(30))
     return number if number.imag else number.real
+
+
+def _only_solution(solutions: Any) -> Any:
+    """The first whole number of a range that meets a condition, or a root inside an interval."""
+    unknown, condition, candidates = solutions.args
+    if isinstance(candidates, sympy.Range):
+        meeting = (n for n in candidates if value_of(condition, {unknown.name: n}))
+        return next(map(int, meeting), None)
+    difference = condition.lhs - condition.rhs
+    margin = sympy.Float("1e-25", 50)
+    ends = (candidates.start + margin, candidates.end - margin)
+    if difference.subs(unknown, ends[0]) * difference.subs(unknown, ends[1]) > 0:
+        return None
+    return float(sympy.nsolve(difference, unknown, ends, solver="bisect", prec=50, verify=False))
 
 
 def _listed(known: Mapping[str, Any]) -> str:
