@@ -41,7 +41,8 @@ def next_density(model: Logistic, density: ArrayLike) -> Array:
 
 def surviving_density(density: ArrayLike) -> Array:
     """The density that crowding leaves."""
-    return density * jnp.maximum(1 - jnp.asarray(density), 0)
+    density = jnp.asarray(density)
+    return density * jnp.maximum(1 - density, 0)
 
 
 def starting_density(model: Logistic, start: str, initial_density: float) -> float:

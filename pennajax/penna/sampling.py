@@ -21,6 +21,8 @@ def binomial(key: Array, trials: ArrayLike, chance: ArrayLike) -> Array:
     """Independent draws, broadcast together. A chance beyond 0 or 1 counts as that end."""
     stream = open_stream(key)
     trials, chance = jnp.broadcast_arrays(jnp.asarray(trials, int), jnp.asarray(chance, float))
+    if not trials.size:
+        return trials
     return _binomials(stream, trials.ravel(), chance.ravel()).reshape(trials.shape)
 
 
@@ -34,6 +36,8 @@ def multinomial(key: Array, trials: ArrayLike, weights: ArrayLike) -> Array:
     trials, weights = jnp.broadcast_arrays(
         jnp.asarray(trials, int)[..., None], jnp.asarray(weights, float)
     )
+    if not trials.size:
+        return trials
     rows = weights.reshape(-1, weights.shape[-1])
     return _multinomials(stream, trials[..., 0].ravel(), rows).reshape(weights.shape)
 

@@ -35,10 +35,16 @@ def one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     XLA does so unasked for tiny loops only, and otherwise dispatches each operation by itself. The
     hint changes the speed and not the result. Under `vmap` the members of a batch take turns, so
     none waits for the loops of another and the batch does not affect what each one draws.
+
+    XLA aborts on such a kernel if an argument goes unread. Scalars are taken care of here; the
+    function must read each of its arrays, and none may be empty.
     """
-    return sequential_vmap(
-        xla_metadata_call(function, xla_cpu_small_call="true", inlineable="false")
-    )
+
+    def reading_every_scalar(*arguments: Any) -> Any:
+        return function(*arguments), [x for x in jax.tree.leaves(arguments) if x.ndim == 0]
+
+    kernel = xla_metadata_call(reading_every_scalar, xla_cpu_small_call="true", inlineable="false")
+    return sequential_vmap(lambda *arguments: kernel(*arguments)[0])
 
 
 class Stream(NamedTuple):
@@ -72,7 +78,7 @@ def binomial(stream: Stream, trials: Array, chance: ArrayLike) -> tuple[Stream, 
     mean = trials * rarer
     method = (mean > 0).astype(jnp.int32) + (mean > _LARGEST_MEAN_TO_INVERT)
     stream, rare = lax.switch(method, (_none, _inversion, _rejection), stream, trials, rarer)
-    return stream, jnp.where(chance > 0.5, trials - rare, rare)  # type: ignore[operator]
+    return stream, jnp.where(rarer < chance, trials - rare, rare)
 
 
 def _none(stream: Stream, trials: Array, chance: Array) -> tuple[Stream, Array]:
@@ -84,11 +90,11 @@ def _inversion(stream: Stream, trials: Array, chance: Array) -> tuple[Stream, Ar
     odds = chance / (1 - chance)
     n = trials.astype(float)
 
-    def beyond(walk: tuple[Array, ...]) -> Array:
+    def beyond(walk: Any) -> Array:
         _, left, mass = walk
         return (left >= mass) & (mass > _NEGLIGIBLE)
 
-    def advance(walk: tuple[Array, ...]) -> tuple[Array, ...]:
+    def advance(walk: Any) -> Any:
         k, left, mass = walk
         return k + 1, left - mass, mass * (odds * (n - k) / (k + 1))
 
