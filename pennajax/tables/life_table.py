@@ -22,6 +22,7 @@ BASES = {
 }
 BY_AGE = ("age", "width", "q", "rate", "deaths", "exposures", "at_risk", "population")
 _BY_ANIMAL = ("lifetimes", "died")
+_LABELS = ("basis", "open_age", "year", "sex", "source")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -74,7 +75,7 @@ class LifeTable:
                 object.__setattr__(self, name, values)
             elif name in ("age", "width", "q", *BASES[self.basis]):
                 raise InputError(f"A table of basis {self.basis!r} needs {name}. Give it.")
-        for name, values in self._by_age().items():
+        for name, values in self.by_age().items():
             if values.ndim != 1 or values.shape != self.age.shape:
                 raise InputError(f"{name} has shape {values.shape}. Give one value for each age.")
         if not (np.all(np.diff(self.age) > 0) and np.all(self.width > 0)):
@@ -82,7 +83,8 @@ class LifeTable:
         if self.basis != "census" and not np.all((self.q >= 0) & (self.q <= 1)):
             raise InputError("q is a probability. Give values from 0 to 1.")
 
-    def _by_age(self) -> dict[str, np.ndarray]:
+    def by_age(self) -> dict[str, np.ndarray]:
+        """The arrays that have one value an age class, by name."""
         return {name: getattr(self, name) for name in BY_AGE if getattr(self, name) is not None}
 
     def __str__(self) -> str:
@@ -100,7 +102,7 @@ class LifeTable:
                 f"{self.source} has no ages from {first:g} to {last:g}. Choose among "
                 f"{self.age[0]:g} to {self.age[-1]:g}."
             )
-        kept: dict[str, Any] = {name: values[keep] for name, values in self._by_age().items()}
+        kept: dict[str, Any] = {name: values[keep] for name, values in self.by_age().items()}
         return dataclasses.replace(self, **kept)
 
     def to_dataset(self) -> "xr.Dataset":
@@ -109,14 +111,21 @@ class LifeTable:
 
         from pennajax import provenance
 
-        by_age = self._by_age()
+        by_age = self.by_age()
         age = by_age.pop("age")
         variables = {name: ("age", values) for name, values in by_age.items()}
         if self.basis == "lifetimes":
             variables |= {name: ("individual", getattr(self, name)) for name in _BY_ANIMAL}
-        labels = {
-            name: getattr(self, name) for name in ("basis", "open_age", "year", "sex", "source")
-        }
+        labels = {name: getattr(self, name) for name in _LABELS}
         known = {name: value for name, value in labels.items() if value is not None}
         attributes = provenance.attributes("life_table", understood=str(self), **known)
         return xr.Dataset(variables, coords={"age": age}, attrs=attributes)
+
+    @classmethod
+    def from_dataset(cls, dataset: "xr.Dataset") -> "LifeTable":
+        """Undo `to_dataset`."""
+        if dataset.attrs.get("kind") != "life_table":
+            raise InputError("This result is not a life table. Give one that `table` saved.")
+        arrays = {name: dataset[name].to_numpy() for name in BY_AGE + _BY_ANIMAL if name in dataset}
+        labels = {name: dataset.attrs[name] for name in _LABELS if name in dataset.attrs}
+        return cls(**arrays, **labels, understood=tuple(dataset.attrs["understood"].split("\n")))

@@ -7,7 +7,7 @@ import numpy as np
 
 from pennajax.checks import InputError
 from pennajax.tables import vocabulary
-from pennajax.tables.cells import Cell, is_missing, is_number, listing, quote, show
+from pennajax.tables.cells import Cell, fold, is_missing, is_number, listing, quote, show
 from pennajax.tables.sheets import Sheet, find_columns
 
 
@@ -88,3 +88,8 @@ def _is_caption(row: list[Cell]) -> bool:
     if row.count("") < len(row) - 1:
         return False
     return not any(is_number(cell) or (cell != "" and is_missing(cell)) for cell in row)
+
+
+def is_lifetime(heading: Cell) -> bool:
+    """Whether a heading announces how long each individual lived."""
+    return vocabulary.LIFETIME.search(fold(heading)) is not None

@@ -81,6 +81,11 @@ AGE = re.compile(
     r"|^age(?:gr|class|start|band|cat)|altersgr|lebensalter|年齢|возраст|^\(?x\)?$"
 )
 CLOCK = re.compile(r"^(?:time|t|days?|weeks?|months?|hours?)(?: ?\(.*\)| (?:in )?[a-z]+s)?$")
+LIFETIME = re.compile(
+    r"life ?(?:span|time)|longevi|age ?at ?(?:death|exit)|death ?age|surv(?:ival)? ?(?:time|days)"
+    r"|time ?to ?(?:death|event)|follow.?up|futime|^duration|^days (?:lived|alive|survived)"
+    r"|lebensdauer"
+)
 YEAR = re.compile(
     r"\b(?:years?|yr|periode?[no]?|periods|time|date|jahr|annee|ann?o|ar|aar|tid|rok|jaar|vuosi)\b"
 )

@@ -1,0 +1,123 @@
+"""Finding where the ages run in a sheet."""
+
+import dataclasses
+from itertools import pairwise
+from typing import NamedTuple
+
+from pennajax.checks import InputError
+from pennajax.tables import vocabulary
+from pennajax.tables.ages import parse_age
+from pennajax.tables.cells import Cell, fold, is_number, listing
+from pennajax.tables.records import is_lifetime
+from pennajax.tables.sheets import Sheet, find_columns
+
+_HEAD = 60  # Rows in which a heading is sought.
+_SAMPLE = 400  # Rows by which a column is judged.
+
+
+class Axis(NamedTuple):
+    sheet: Sheet
+    columns: list[int]
+    """The columns of ages. Tables that stand side by side may have one each."""
+    heading_row: int | None
+
+
+def find(sheet: Sheet, named: str | int | None) -> Axis | None:
+    """Go by the user's word, then by a heading, then by the look of the values."""
+    if named is not None:
+        return _named(sheet, named)
+    axis = _by_heading(sheet)
+    if axis is None and len(sheet.rows[0]) > 3:
+        axis = _by_heading(turned := _transposed(sheet))
+        return axis or _by_values(sheet) or _by_values(turned)
+    return axis or _by_values(sheet)
+
+
+def _named(sheet: Sheet, name: str | int) -> Axis | None:
+    if not str(name).isdecimal():
+        for index, row in enumerate(sheet.rows[:_HEAD]):
+            if columns := find_columns([[cell] for cell in row], name):
+                return Axis(sheet, columns, index)
+    columns = find_columns([[] for _ in sheet.rows[0]], name)
+    return Axis(sheet, columns, None) if columns else None
+
+
+def _rank(cell: Cell) -> int:
+    """How surely a heading announces ages: 2, 1 or 0."""
+    if not isinstance(cell, str) or not 0 < len(cell) < 80 or is_number(cell):
+        return 0
+    text = fold(cell)
+    if is_lifetime(cell) or vocabulary.CLOCK.match(text):
+        return 1
+    if not vocabulary.AGE.search(text) or parse_age(cell):
+        return 0
+    return 0 if vocabulary.meaning_of(cell) else 2
+
+
+def _by_heading(sheet: Sheet) -> Axis | None:
+    best, best_score = None, (0, False, 0.0, 0)
+    for index, row in enumerate(sheet.rows[:_HEAD]):
+        for column, cell in enumerate(row[:200]):
+            if rank := _rank(cell):
+                below = [line[column] for line in sheet.rows[index + 1 : index + _SAMPLE]]
+                ages = [cell for cell in below if parse_age(cell)]
+                if ages and not all(map(vocabulary.is_year, ages)):
+                    # Labels such as 85+ say more than a column of first ages beside them.
+                    share = round(len(ages) / len(below), 1)
+                    score = (rank, not all(map(is_number, ages)), share, index)
+                    if score > best_score and not _holds_fractions(ages):
+                        best, best_score = (index, column), score
+    if best is None:
+        return None
+    row = sheet.rows[best[0]]
+    twins = [column for column, cell in enumerate(row) if fold(cell) == fold(row[best[1]])]
+    return Axis(sheet, twins, best[0])
+
+
+def _holds_fractions(cells: list[Cell]) -> bool:
+    """Whether these are rates under a title such as `By age`, and not ages."""
+    starts = [age.start for age in map(parse_age, cells) if age]
+    return sum(round(start, 2) != start for start in starts) > len(starts) / 2 and max(starts) <= 1
+
+
+def _by_values(sheet: Sheet) -> Axis | None:
+    """A column of whole numbers or labels that mostly climb by 1 or 5."""
+    found: dict[tuple[float, ...], list[int]] = {}
+    labelled = set()
+    for column in range(min(len(sheet.rows[0]), 200)):
+        cells = [row[column] for row in sheet.rows[:_SAMPLE]]
+        if (
+            any(isinstance(cell, str) and vocabulary.meaning_of(cell) for cell in cells[:3])
+            and column
+        ):
+            continue
+        cells = [cell for cell in cells if parse_age(cell) and not vocabulary.is_year(cell)]
+        starts = tuple(age.start for age in map(parse_age, cells) if age)
+        steps = [later - start for start, later in pairwise(dict.fromkeys(starts))]
+        if len(steps) >= 2 and sum(step in (1, 4, 5, 10) for step in steps) >= 0.8 * len(steps):
+            found.setdefault(starts, []).append(column)
+            if not all(map(is_number, cells)):
+                labelled.add(starts)
+    choices = [columns for starts, columns in found.items() if starts in labelled or not labelled]
+    if len(choices) > 1 and not sheet.transposed:
+        raise InputError(
+            f"{sheet.title} has no heading for ages, and they could be in columns "
+            f"{listing(str(columns[0] + 1) for columns in choices)}. Choose with --age-column."
+        )
+    return Axis(sheet, choices[0], None) if len(choices) == 1 else None
+
+
+def _transposed(sheet: Sheet) -> Sheet:
+    """The sheet with ages that ran across it running down. Titles stay on top."""
+    width = len(sheet.rows[0])
+    filled = [width - row.count("") for row in sheet.rows]
+    top = next(index for index, count in enumerate(filled) if 2 * count > max(filled))
+    body = [row for row, count in zip(sheet.rows[top:], filled[top:], strict=True) if count > 2]
+    titles = [" ".join(str(cell) for cell in row if cell != "") for row in sheet.rows[:top]]
+    rows: list[list[Cell]] = [[title, *[""] * (len(body) - 1)] for title in titles]
+    lines = [0] * top
+    for line, column in enumerate(zip(*body, strict=True), 1):
+        if column.count("") < len(column):
+            rows.append(list(column))
+            lines.append(line)
+    return dataclasses.replace(sheet, rows=rows or [[""]], lines=lines, transposed=True)

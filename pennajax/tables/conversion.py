@@ -1,0 +1,187 @@
+"""From whichever quantities a source has to probabilities of dying."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from pennajax.checks import InputError
+from pennajax.tables import arithmetic, counts, vocabulary
+from pennajax.tables.cells import quote
+from pennajax.tables.curves import Curve
+from pennajax.tables.quantities import Quantities
+
+# Each conversion gives keywords of LifeTable, for all classes, with NaN where q is unknown.
+Fields = dict[str, Any]
+
+
+def convert(found: Quantities) -> Fields:
+    """Take the route that the user named, or else the one that loses least."""
+    request = found.request
+    chosen = [m for m in ("q", "rate", "survivors", "deaths", "population") if m in request.named]
+    wanted = next(iter(chosen), request.holds)
+    if request.cohort and wanted is None:
+        wanted = found.first("deaths", "survivors")
+    if wanted is not None and not found.all(wanted):
+        raise InputError(f"{found.selection.source} has no {wanted} here. Name the right column.")
+    living = found.first("exposures", "population", "at_risk") if found.all("deaths") else None
+    meaning = wanted or found.first("q") or (living and "deaths")
+    meaning = meaning or found.first("p", "survivors", "at_risk", "rate", "deaths", "population")
+    if meaning in ("q", "p"):
+        return _from_q(found, meaning)
+    if meaning == "rate":
+        return _from_rates(found)
+    if meaning in ("survivors", "at_risk"):
+        return _from_survivors(found, meaning)
+    if meaning == "population":
+        return counts.census(found)
+    if meaning != "deaths":
+        raise InputError(
+            f"{found.selection.source} holds no deaths, rates or probabilities for this choice. "
+            "Give a file of exposures as --exposures beside its deaths, or read it as a census "
+            "with --holds population."
+        )
+    if living in ("exposures", "population") and not request.cohort:
+        return counts.with_exposures(found.use("deaths"), found.use(str(living)), request)
+    return counts.cohort(found)
+
+
+def _from_q(found: Quantities, meaning: str) -> Fields:
+    request, curve = found.request, found.use(meaning)
+    per = _stated_per(curve, found, most=1)
+    if meaning == "p":
+        curve.refuse(
+            curve.values > per, "a probability cannot exceed 1", "Correct it or give --per"
+        )
+        curve = dataclasses.replace(curve, values=per - curve.values)
+    per = _confirmed_per(curve, per, found)
+    curve.refuse(
+        curve.values > per,
+        f"a probability cannot exceed {per:g}",
+        "Correct the row, or give the unit, as in --per 1000",
+    )
+    if per != 1:
+        request.note(f"Unit: per {per:g}, so the values are divided by that")
+    q, width = curve.values / per, curve.width.copy()
+    fields = {"age": curve.age, "width": width, "q": q} | _counts_behind(curve, q, found)
+    if fields.get("basis") != "cohort" and q[-1] == 1:
+        width[-1] = np.inf
+    for rate in found.all("rate"):
+        values = rate.at(curve.age) / (rate.column.per or per)
+        if "rate" not in fields and arithmetic.agrees(q, arithmetic.q_of_rate(values, width)):
+            found.use("rate", rate)
+            fields["rate"] = values
+    request.note("Conversion: none, q is as given" if meaning == "q" else "Conversion: q = 1 − p")
+    return fields
+
+
+def _stated_per(curve: Curve, found: Quantities, most: float) -> float:
+    """The unit from the user, the label, a cell in the row or, if the values need one, a title."""
+    column = curve.column
+    row = column.block.sheet.rows[column.rows[0]]
+    beside = (
+        vocabulary.per_of(cell) for cell in row if isinstance(cell, str) and not cell[:1].isdigit()
+    )
+    stated = found.request.per or column.per or next(filter(None, beside), None)
+    if stated == 100 and "%" in str(row[column.index]):
+        return 1  # Each cell carries the sign, and has been divided already.
+    in_title = column.block.context.per if np.nanmedian(curve.values) > most else None
+    return stated or in_title or 1
+
+
+def _confirmed_per(q: Curve, per: float, found: Quantities) -> float:
+    """Check q against the survivors, which also reveal a unit that nothing states."""
+    request = found.request
+    pairs = [(arithmetic.compare(q, alive), alive) for alive in found.all("survivors")]
+    matches = [(match, alive) for match, alive in pairs if match is not None]
+    if not matches:
+        return per
+    match, alive = min(matches, key=lambda pair: pair[0].error)
+    good, total = int((match.compared & ~match.wrong).sum()), int(match.compared.sum())
+    relation = f"1 − l(x + n) / l(x), with l from {quote(alive.label)}"
+    if 2 * good < total or match.per < 1 or (request.per and match.per != per):
+        if q.column.named or request.per:
+            request.warn(f"Check failed: {quote(q.label)} per {per:g} is not {relation}")
+            return per
+        raise InputError(
+            f"In {q.column.block.sheet.title}, {quote(q.label)} is not {relation}, so one of them "
+            "is not what its label says. Name the one to trust: --q-column or --survivors-column."
+        )
+    request.note(f"Check: at {good} of {total} ages, q is {relation}")
+    if good < total and not np.any(q.values > match.per):
+        first = int(match.wrong.argmax())
+        request.warn(f"{q.places[first]}: q at age {q.age[first]:g} disagrees with the survivors")
+    return match.per
+
+
+def _counts_behind(curve: Curve, q: np.ndarray, found: Quantities) -> Fields:
+    """Observed counts that reproduce q. A computed table's own d(x) is no observation."""
+    for deaths in found.all("deaths"):
+        died = deaths.at(curve.age)
+        if any(_is_table_deaths(deaths, alive) for alive in found.all("survivors")):
+            continue
+        for meaning in ("exposures", "at_risk", "population"):
+            for living in found.all(meaning):
+                base = living.at(curve.age)
+                share = arithmetic.ratio(died, base)
+                is_cohort = meaning == "at_risk"
+                implied = share if is_cohort else arithmetic.q_of_rate(share, curve.width)
+                complete = np.isfinite(implied) | np.isnan(q) | np.isinf(curve.width) | (base == 0)
+                if complete.all() and arithmetic.agrees(q, implied):
+                    found.use("deaths", deaths)
+                    found.use(meaning, living)
+                    q[np.isnan(share)] = np.nan
+                    if is_cohort:
+                        return {"basis": "cohort", "deaths": died, "at_risk": base}
+                    return {"basis": "exposures", "deaths": died, "exposures": base, "rate": share}
+    return {}
+
+
+def _is_table_deaths(deaths: Curve, survivors: Curve) -> bool:
+    lost = arithmetic.decrements(survivors) * survivors.values
+    difference = abs(deaths.at(survivors.age) - lost)
+    return bool(np.mean(difference <= 1.5 * arithmetic.rounding(lost.round(6)) + 1e-3 * lost) > 0.7)
+
+
+def _from_rates(found: Quantities) -> Fields:
+    curve = found.use("rate")
+    per = _stated_per(curve, found, most=1)
+    if per != 1:
+        found.request.note(f"Unit: per {per:g}, so the values are divided by that")
+    elif found.request.per is None:
+        # The oldest ages, with a death or two in a fraction of a year, do reach rates of 6.
+        high = curve.values > 1
+        rule = "so high a rate leaves nobody alive"
+        remedy = "Give the unit, as in --per 1000, or --per 1 if the rates are meant"
+        curve.refuse(high & (high.mean() > 1 / 3) | (curve.values > 100), rule, remedy)
+    rate = curve.values / per
+    found.request.note(counts.RATE_CONVERSION)
+    q = arithmetic.q_of_rate(rate, curve.width)
+    return {"age": curve.age, "width": curve.width, "q": q, "rate": rate}
+
+
+def _from_survivors(found: Quantities, meaning: str) -> Fields:
+    request, curve = found.request, found.use(meaning)
+    known = np.flatnonzero(np.isfinite(curve.values))
+    rises = np.zeros(len(curve.age), bool)
+    rises[known[1:]] = np.diff(curve.values[known]) > 0
+    curve.refuse(rises, "survivors cannot outnumber those of the age before")
+    if not curve.ranged and len(curve.age) > 1:
+        steps = np.append(np.diff(curve.age), curve.width[-1])
+        curve = dataclasses.replace(curve, width=steps)
+    first = curve.values[known[0]]
+    is_whole = arithmetic.rounding(curve.values) == 1
+    is_table = meaning == "survivors" and (arithmetic.is_radix(first) or curve.age[0] > 1)
+    is_cohort = request.cohort or (is_whole and not is_table)
+    if is_cohort and found.all("deaths"):
+        return counts.cohort(found)
+    q = arithmetic.decrements(curve)
+    request.note("Conversion: q = 1 − l(x + n) / l(x)")
+    fields = {"age": curve.age, "width": curve.width, "q": q}
+    if is_cohort:
+        request.note(f"Cohort: the {first:.10g} alive at first are taken for counted individuals")
+        deaths = (q * curve.values).round(9)
+        return fields | {"basis": "cohort", "at_risk": curve.values, "deaths": deaths}
+    if is_whole:
+        request.note("Survivors: taken for a computed table; --cohort says that they were counted")
+    return fields

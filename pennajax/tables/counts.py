@@ -1,0 +1,149 @@
+"""Mortality from counts: deaths with exposures, a cohort, and censuses."""
+
+from typing import Any
+
+import numpy as np
+
+from pennajax.checks import InputError
+from pennajax.tables import arithmetic, curves, vocabulary
+from pennajax.tables.cells import fold
+from pennajax.tables.curves import Curve
+from pennajax.tables.quantities import Quantities
+from pennajax.tables.request import Request
+
+RATE_CONVERSION = "Conversion: q = 1 − exp(−m·width)"
+MOST_CLASSES = 100_000
+
+
+def with_exposures(deaths: Curve, living: Curve, request: Request) -> dict[str, Any]:
+    """Deaths in a period, over the time lived in it."""
+    _refuse_other_classes(deaths, living)
+    exposures = living.at(deaths.age)
+    if living.column.meaning == "rate":
+        request.note("Exposures: deaths divided by the death rates")
+        exposures = arithmetic.ratio(deaths.values, exposures / (living.column.per or 1))
+    elif living.column.meaning == "population":
+        request.note("Exposures: the population is taken for the years lived in one year")
+    deaths.refuse((deaths.values > 0) & (exposures == 0), "no time was lived at that age")
+    rate = arithmetic.ratio(deaths.values, exposures)
+    if np.mean(rate > 1) > 0.5 and np.nanmedian(rate) > 3:
+        deaths.refuse(
+            rate > 3, "that far exceeds the exposure", "Check which is which, and the units"
+        )
+    request.note(f"{RATE_CONVERSION}, with m = deaths / exposures")
+    return {
+        "basis": "exposures",
+        "age": deaths.age,
+        "width": deaths.width,
+        "q": arithmetic.q_of_rate(rate, deaths.width),
+        "rate": rate,
+        "deaths": deaths.values,
+        "exposures": exposures,
+    }
+
+
+def _refuse_other_classes(one: Curve, other: Curve) -> None:
+    widths = Curve(**vars(other) | {"values": other.width}).at(one.age)
+    differ = (widths != one.width) & np.isfinite(widths) & np.isfinite(one.width)
+    source = other.column.block.sheet.source
+    one.refuse(differ, f"{source} has another age class there", "Give both by the same ages")
+    # Where one is open and the other goes on, the two count different people.
+    one.width = np.where(np.isinf(widths), np.inf, one.width)
+
+
+def cohort(found: Quantities) -> dict[str, Any]:
+    """Deaths among a group that is followed through life."""
+    request, deaths = found.request, curves.without_blank_end(found.use("deaths"))
+    if counted := found.first("at_risk", "survivors"):
+        age, width, died = deaths.age, deaths.width, deaths.values
+        at_risk = found.use(counted).at(age)
+        deaths.refuse(died > at_risk, "fewer were alive at the start of that age")
+    else:
+        _refuse_period_deaths(deaths, found)
+        deaths.refuse(np.isnan(deaths.values), "every later q depends on it", "Write 0 for none")
+        leaving = [deaths, found.use("censored")] if found.all("censored") else [deaths]
+        age, width = _every_age(deaths if len(leaving) == 1 else curves.added(leaving), request)
+        died = deaths.at(age, absent=0)
+        left = np.sum([np.nan_to_num(curve.at(age, absent=0)) for curve in leaving], axis=0)
+        at_risk = left[::-1].cumsum()[::-1]
+        request.note(f"Cohort: taken for {at_risk[0]:,.10g} individuals, each followed to its end")
+    request.note("Conversion: q = deaths / number alive at the start of the age")
+    q = arithmetic.ratio(died, at_risk)
+    return {
+        "basis": "cohort",
+        "age": age,
+        "width": width,
+        "q": q,
+        "deaths": died,
+        "at_risk": at_risk,
+    }
+
+
+def _refuse_period_deaths(deaths: Curve, found: Quantities) -> None:
+    """Deaths in a calendar year reflect the sizes of many cohorts, and alone give no q."""
+    if found.request.cohort:
+        return
+    column = deaths.column
+    unit = fold(column.block.name(column.age_column))
+    like_people = 80 <= deaths.age[-1] <= 125 and not any(
+        x in unit for x in ("day", "week", "hour")
+    )
+    dated = found.selection.year is not None and (column.year_is_label or like_people)
+    remedy = "Give --exposures FILE, or --cohort if they are one cohort's, followed to its end"
+    if dated or np.isinf(deaths.width[-1]):
+        raise InputError(
+            f"{found.selection.source} holds deaths alone, which give no mortality if they fell in "
+            f"a calendar year. {remedy}."
+        )
+    if like_people and vocabulary.AGE.search(unit):
+        found.request.warn(f"Deaths alone are read as a cohort's. Are they one year's? {remedy}")
+
+
+def _every_age(deaths: Curve, request: Request) -> tuple[np.ndarray, np.ndarray]:
+    """The classes, with those put back that were omitted for having no deaths."""
+    age, width = deaths.age, deaths.width
+    abridged = age[:4].tolist() == [0, 1, 5, 10]
+    if deaths.ranged or abridged or len(age) < 2:
+        return age, width
+    step = np.gcd.reduce(np.diff((age * 1000).round().astype(int))) / 1000
+    if (
+        step == 0
+        or (age[-1] - age[0]) / step > MOST_CLASSES
+        or not np.allclose(age, age.round(3), 0)
+    ):
+        return age, np.append(np.diff(age), width[-1])
+    full = (age[0] + step * np.arange(round((age[-1] - age[0]) / step) + 1)).round(3)
+    if len(full) > len(age):
+        request.note(f"Filled in: {len(full) - len(age)} omitted ages, with no deaths")
+    return full, np.append(np.full(len(full) - 1, step), np.inf if np.isinf(width[-1]) else step)
+
+
+def census(found: Quantities) -> dict[str, Any]:
+    """The living by age, which alone give no mortality."""
+    counted = found.use("population")
+    found.request.note("Conversion: none; one census gives no q, but two a year apart do")
+    fields = {"basis": "census", "age": counted.age, "width": counted.width}
+    return fields | {"q": np.full(len(counted.age), np.nan), "population": counted.values}
+
+
+def two_censuses(first: Curve, second: Curve, request: Request) -> dict[str, Any]:
+    """q(a) = 1 - n(a + 1, t + 1) / n(a, t), which is Sitarz's Eq. 12."""
+    for counted in (first, second):
+        wide = np.isfinite(counted.width) & (counted.width != 1)
+        counted.refuse(wide, "its class is not one year wide", "Give censuses by single years")
+    closed = Curve(**vars(second) | {"values": np.where(second.width == 1, second.values, np.nan)})
+    q = 1 - arithmetic.ratio(closed.at(first.age + 1), first.values)
+    grew = q < 0
+    if grew.sum() > np.isfinite(q).sum() / 2:
+        rule = "the next census counts more a year older, as at most ages"
+        first.refuse(
+            grew, rule, "Give the earlier census first, of a population without immigration"
+        )
+    if grew.any():
+        request.warn(
+            f"Left out: {grew.sum()} ages at which the next census counts more, as by immigration; "
+            f"the first is {first.age[grew][0]:g} ({first.places[int(grew.argmax())]})"
+        )
+    request.note("Conversion: q(a) = 1 − n(a + 1, t + 1) / n(a, t), from two censuses")
+    q = np.where(grew, np.nan, q)
+    return {"age": first.age, "width": first.width, "q": q, "population": first.values}
