@@ -19,7 +19,7 @@ from pennajax import checks
 from pennajax.checks import InputError
 from pennajax.symbolic import printing
 
-_JSON_EXTRAS = ("conditions", "steps", "symbols", "values")
+_JSON_EXTRAS = ("conditions", "steps", "symbols", "values", "latex")
 
 
 @dataclass(frozen=True)
