@@ -1,7 +1,7 @@
 """Arrays of binomial and multinomial draws, as exact int64 counts of any size.
 
-`jax.random.binomial` is several times slower, and its acceptance test loses all precision as the
-trials approach 1e15. These need 64-bit types.
+`jax.random.binomial` is several times slower, and rounding in its acceptance test makes its
+variance 1.4% too large at 1e15 trials. These need 64-bit types.
 """
 
 import jax

@@ -95,8 +95,12 @@ def _inversion(stream: Stream, trials: Array, chance: Array) -> tuple[Stream, Ar
         return (left >= mass) & (mass > _NEGLIGIBLE)
 
     def advance(walk: Any) -> Any:
+        """Four terms at a time. Once `left` is negative, k stays where it is."""
         k, left, mass = walk
-        return k + 1, left - mass, mass * (odds * (n - k) / (k + 1))
+        for j in range(4):
+            term = walk[0] + j
+            k, left, mass = k + (left >= mass), left - mass, mass * (odds * (n - term) / (term + 1))
+        return k, left, mass
 
     stream, u = uniform(stream)
     k, _, _ = lax.while_loop(beyond, advance, (jnp.zeros(()), u, jnp.exp(n * jnp.log1p(-chance))))
