@@ -1,0 +1,182 @@
+"""Minimising a deviance: optax's Adam descends, and optimistix's trust region finishes.
+
+The finish is Levenberg-Marquardt on Fisher's information, so it serves every likelihood. Both
+phases share one loop, so that the model is compiled once: that is most of the time of a fit.
+"""
+
+import abc
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import lineax as lx
+import optax
+import optimistix as optx
+from jax import Array
+
+from pennajax.fit.unknowns import Unknown, Values, values_at
+
+_LEARNING_RATE = 0.05
+_FIRST_DAMPING = 1e-4  # of the largest curvature
+# No step is longer, lest it land where a transform is flat and the gradient is lost.
+_LONGEST_STEP = 1.5
+_SHORTEST_STEP = 1e-10
+
+
+class Comparison(NamedTuple):
+    """A model beside the data."""
+
+    deviance: Array
+    """Minus twice the log-likelihood up to a constant, or the sum of squares."""
+    scores: Array
+    """A vector whose Jacobian J gives Fisher's information as JᵀJ."""
+    fitted: Array
+    residuals: Array
+    chi_square: Array
+    """Pearson's."""
+
+    @classmethod
+    def of_squares(cls, fitted: Array, residuals: Array) -> "Comparison":
+        """For least squares, where the residuals say everything."""
+        total = jnp.sum(residuals**2)
+        return cls(total, residuals, fitted, residuals, total)
+
+
+class Problem(eqx.Module):
+    """Data and a model. All arrays are traced, so problems of one shape share compiled code."""
+
+    unknowns: tuple[Unknown, ...]
+    held: Values
+
+    @abc.abstractmethod
+    def compare(self, values: Values) -> Comparison:
+        """Set the model, with all its parameters by name, beside the data."""
+
+
+class Measure(NamedTuple):
+    """A problem at one point. The derivatives are those of half the loss."""
+
+    point: Array
+    loss: Array
+    """Deviance plus penalty. Infinite if the model cannot be evaluated."""
+    comparison: Comparison
+    estimates: Array
+    """The free parameters, end to end."""
+    stretch: Array
+    """Their Jacobian with respect to the point."""
+    gradient: Array
+    information: Array
+    penalty: Array
+    """The curvature of the penalty."""
+
+
+def measure(problem: Problem, point: Array) -> Measure:
+    """Evaluate and differentiate in one forward pass."""
+
+    def outputs(point: Array) -> tuple[Any, Any]:
+        values = values_at(problem.unknowns, problem.held, point)
+        estimates = jnp.hstack([values[unknown.name] for unknown in problem.unknowns])
+        comparison, roughness = problem.compare(values), _roughness(values)
+        loss = comparison.deviance + jnp.sum(roughness**2)
+        return (estimates, loss / 2, comparison.scores, roughness), (loss, comparison, estimates)
+
+    slopes, (loss, *rest) = jax.jacfwd(outputs, has_aux=True)(point)
+    stretch, gradient, scores, bends = slopes
+    information = scores.T @ scores
+    loss = jnp.where(jnp.isfinite(loss + gradient.sum() + information.trace()), loss, jnp.inf)
+    return Measure(point, loss, rest[0], rest[1], stretch, gradient, information, bends.T @ bends)
+
+
+def _roughness(values: Values) -> Array:
+    """Terms whose squares are the penalty: the second differences of free defects' logits."""
+    if "smoothness" not in values:
+        return jnp.zeros(0)
+    return jnp.sqrt(values["smoothness"]) * jnp.diff(jax.scipy.special.logit(values["defects"]), 2)
+
+
+class Effort(NamedTuple):
+    """How hard to try. These are traced, so changing them compiles nothing."""
+
+    descent_steps: int = 20
+    finish_steps: int = 500
+    tolerance: float = 1e-15
+    """Stop when a step promises to lower the loss by less than this share."""
+
+
+THOROUGH = Effort()
+
+
+class _Loop(NamedTuple):
+    count: Any
+    point: Array
+    best: Measure
+    adam: Any
+    search: Any
+    done: Any
+
+
+def optimise(problem: Problem, start: Array, effort: Effort = THOROUGH) -> Measure:
+    """The best point found from `start`. `vmap` batches it over problems and starts."""
+    adam = optax.adam(_LEARNING_RATE)
+    # The textbook's cutoff: optimistix's default keeps the damping when residuals are large.
+    search: Any = optx.ClassicalTrustRegion(high_cutoff=0.6)
+    descent: Any = optx.DampedNewtonDescent(lx.Cholesky())
+    measured = jax.jit(lambda point: measure(problem, point))
+
+    def step(loop: _Loop) -> _Loop:
+        new, old = measured(loop.point), loop.best
+        descending = loop.count < effort.descent_steps
+        judged = loop.count > effort.descent_steps
+        models = [_quadratic(problem, each) for each in (old, new)]
+        _, accept, _, state = search.step(~judged, old.point, new.point, *models, loop.search)
+        best = _choose((new.loss < old.loss) & accept, new, old)
+        state = _choose(judged, state, loop.search)
+
+        model = _quadratic(problem, best)
+        size = state.step_size / (_FIRST_DAMPING * jnp.max(jnp.diag(model.hessian.as_matrix())))
+        move, _ = descent.step(size, descent.query(best.point, model, None))
+        length = jnp.max(jnp.abs(move))
+        move *= jnp.minimum(1, _LONGEST_STEP / length)
+        settled = (length < _SHORTEST_STEP) | (
+            -move @ best.gradient <= effort.tolerance * best.loss
+        )
+        stuck = jnp.isinf(best.loss) | ~best.gradient.any()
+        spent = loop.count >= effort.descent_steps + effort.finish_steps
+
+        update, adam_state = adam.update(new.gradient, loop.adam)
+        point = jnp.where(descending, loop.point + update, best.point + move)
+        done = stuck | spent | (settled & ~descending)
+        return _Loop(loop.count + 1, point, best, adam_state, state, done)
+
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(measured, start))
+    blank = blank._replace(point=start, loss=blank.loss + jnp.inf)
+    first = _Loop(0, start, blank, adam.init(start), search.init(start, None), False)
+    return jax.lax.while_loop(lambda loop: ~loop.done, step, first).best
+
+
+@functools.cache
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jit` with XLA's older code generator, where it exists: it compiles in half the time."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: None, compiler_options=options)()
+    except jax.errors.JaxRuntimeError:
+        return jax.jit(function)
+    return jax.jit(function, compiler_options=options)
+
+
+def _quadratic(problem: Problem, at: Measure) -> Any:
+    """Half the loss near a point, as optimistix takes it."""
+    # A parameter u² loses its information at 0, where the bend of the square is what holds it.
+    squared = [x.range == "nonnegative" for x in problem.unknowns for _ in range(x.size or 1)]
+    bend = jnp.where(jnp.array(squared), jnp.fmax(at.gradient / at.point, 0), 0)
+    matrix = at.information + at.penalty + jnp.diag(bend)
+    hessian = lx.MatrixLinearOperator(matrix, lx.positive_semidefinite_tag)
+    return optx.FunctionInfo.EvalGradHessian(at.loss / 2, at.gradient, hessian)
+
+
+def _choose(condition: Array, first: Any, second: Any) -> Any:
+    return jax.tree.map(lambda one, other: jnp.where(condition, one, other), first, second)

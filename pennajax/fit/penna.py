@@ -1,0 +1,133 @@
+"""Fitting the exact stationary Penna population to mortality."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from pennajax import checks
+from pennajax.checks import InputError
+from pennajax.fit import mortality
+from pennajax.fit.curves import Steps, hazards_of
+from pennajax.fit.likelihoods import MortalityProblem
+from pennajax.fit.optimise import Effort
+from pennajax.fit.result import Fit, check_enough, report
+from pennajax.fit.scanning import Trial, attempt, candidates, scan
+from pennajax.fit.unknowns import Unknown, Values, chosen, point_of
+from pennajax.penna import stationary_solver as solver
+from pennajax.penna.model import Penna
+from pennajax.penna.stationary import stationary
+from pennajax.penna.stationary_classes import classes_of
+
+LONGEST_GENOME = 256
+_ROUGHLY = Effort(descent_steps=0, finish_steps=25, tolerance=1e-4)
+_REFINED = 8
+
+
+def fit_penna(
+    table: Any,
+    *,
+    ages: Sequence[float] | None = None,
+    free: str | Sequence[str] | None = None,
+    threshold: int | Sequence[int] = (1, 8),
+    maturity: int | Sequence[int] | None = None,
+    mutations: int | Sequence[int] = (1, 3),
+    genome_length: int = 32,
+    birth_rate: float | None = None,
+    time_scale: float | None = None,
+    method: str | None = None,
+) -> Fit:
+    """Fit the mortality of the stationary Penna population, crowding included.
+
+    `.model` is the fitted `Penna`. Mortality does not depend on its capacity.
+
+    Args:
+        table: A life table or census, anything that `read_life_table` takes, or a simulated run.
+        ages: The first and the last age to fit, in the table's unit. Default: all.
+        free: Among birth_rate and time_scale; a value given for one is then its start. Default:
+            those without a value.
+        threshold: A number, or a range (first, last) to scan.
+        maturity: Likewise. Default: from 1 to half of `genome_length`.
+        mutations: Likewise.
+        genome_length: Bits in a genome.
+        birth_rate: Children of a parent in a step.
+        time_scale: Units of the table's age in one step (Sitarz's k).
+        method: As in `fit_gompertz`.
+    """
+    data = mortality.prepare(table, ages, method)
+    length = checks.whole("genome_length", genome_length, at_least=2, at_most=LONGEST_GENOME)
+    axes = {
+        "threshold": candidates("threshold", threshold, 1),
+        "maturity": candidates("maturity", (1, length // 2) if maturity is None else maturity, 0),
+        "mutations": candidates("mutations", mutations, 0),
+    }
+    Penna(genome_length=length, **{name: axis[-1] for name, axis in axes.items()})
+    options = {"birth_rate": birth_rate, "time_scale": time_scale}
+    given = {
+        name: checks.number(name, value, above=0)
+        for name, value in options.items()
+        if value is not None
+    }
+    names = (
+        [name for name in options if name not in given] if free is None else chosen(free, options)
+    )
+    if not names:
+        raise InputError("birth_rate and time_scale are both given. Name those to fit in free.")
+    if missing := [name for name in options if name not in names and name not in given]:
+        raise InputError(f"{missing[0]} is neither free nor given. Free it, or give its value.")
+    check_enough(data.evidence, len(names) + sum(len(axis) > 1 for axis in axes.values()))
+
+    def fit(**choice: Any) -> Trial | None:
+        posed = _pose(data, Penna(genome_length=length, **choice), names, given)
+        tried = [attempt(problem, start, _ROUGHLY, **choice) for problem, start in posed]
+        return min(tried, key=lambda trial: trial.loss, default=None)
+
+    with jax.enable_x64(True):
+        trials = scan(axes, fit)
+        trials[:_REFINED] = (
+            attempt(x.problem, x.best.point, **x.choice) for x in trials[:_REFINED]
+        )
+        trials.sort(key=lambda trial: trial.loss)
+        result = report("Stationary Penna population", trials, data.evidence, axes)
+    found: dict[str, Any] = given | trials[0].choice | result.parameters
+    scale = found.pop("time_scale")
+    model = Penna(genome_length=length, **found)
+    exact = stationary(model)
+    notes = [
+        f"The density is {exact.density:.4g}, and life ends at age {exact.death_age * scale:.4g}."
+    ]
+    if exact.death_age > length:
+        notes.append(f"Life ends with the genome, so genome_length={length} shapes this fit.")
+    return dataclasses.replace(result, model=model, notes=(*result.notes, *notes))
+
+
+def _pose(
+    data: mortality.Mortality, model: Penna, free: list[str], given: Values
+) -> list[tuple[MortalityProblem, np.ndarray]]:
+    """The problem with its starts; none if the population cannot live or lives too briefly."""
+    life, classes = solver.life_of(model), classes_of(model, None, None)
+    critical = float(solver.solve(life, classes).critical_birth_rate)
+    if not np.isfinite(critical) or ("birth_rate" not in free and given["birth_rate"] <= critical):
+        return []
+    floors = {"birth_rate": critical, "time_scale": 0.0}
+    unknowns = tuple(Unknown(name, "positive", floor=floors[name]) for name in free)
+    held = {name: value for name, value in given.items() if name not in free}
+    problem = MortalityProblem(
+        unknowns, held | {"life": life, "classes": classes}, data.likelihood, _law
+    )
+
+    # The lowest mortality is about the crowding, which takes this share over a generation.
+    crowding = data.rough_rate.min() * data.last_age / 2
+    birth_rate = given.get("birth_rate", critical * float(np.exp(np.clip(crowding, 0.02, 3))))
+    birth_rate = max(birth_rate, 1.01 * critical)
+    death_age = int(solver.solve(life._replace(birth_rate=birth_rate), classes).death_age)
+    start = {"birth_rate": birth_rate, "time_scale": 1.1 * data.last_age / death_age} | given
+    return [(problem, point_of(unknowns, start))]
+
+
+def _law(values: Values) -> Steps:
+    life = values["life"]._replace(birth_rate=values["birth_rate"])
+    survival = solver.solve(life, values["classes"]).profile.survival
+    return Steps(hazards_of(survival), values["time_scale"])

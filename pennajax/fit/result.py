@@ -1,0 +1,208 @@
+"""What every fit returns."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from pennajax import provenance
+from pennajax.checks import InputError
+from pennajax.fit.scanning import Trial
+from pennajax.fit.uncertainty import assess
+from pennajax.fit.unknowns import slices
+
+_STATISTICS = ("rms", "dispersion", "degrees_of_freedom", "aic")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fit:
+    """A finished fit. Print it for a summary; `save` and `plot` take it."""
+
+    parameters: dict[str, Any]
+    """The fitted and the scanned parameters by name."""
+    errors: dict[str, Any]
+    """Their standard errors. Infinite where the data say nothing."""
+    converged: bool
+    undetermined: tuple[str, ...]
+    """Parameters that the data cannot determine."""
+    method: str
+    rms: float
+    """Root mean square of the residuals: deviance residuals under a likelihood."""
+    dispersion: float
+    """Pearson's χ² per degree of freedom; for least squares, the residual variance."""
+    degrees_of_freedom: float
+    aic: float | None
+    """Akaike's criterion, where there is a likelihood."""
+    notes: tuple[str, ...]
+    model: Any
+    """The fitted `Species`, `Penna` or `Ecosystem`. None for the laws that have no class."""
+    data: xr.Dataset
+    """`observed`, `fitted` and `residual`, by age or by time."""
+
+    @property
+    def species(self) -> Any:
+        """The `Species` that `fit_defects` found."""
+        if type(self.model).__name__ != "Species":
+            raise AttributeError("Only fit_defects gives a species. Use .model.")
+        return self.model
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the data, as JSON can hold it: None stands for what is not finite."""
+        names = ("parameters", "errors", "converged", "undetermined", "method", *_STATISTICS)
+        record = {name: getattr(self, name) for name in (*names, "notes", "model")}
+        return json.loads(json.dumps(provenance.describe(record)), parse_constant=lambda _: None)
+
+    def to_dataset(self) -> xr.Dataset:
+        """The data, fit and residuals. Attributes hold the rest, as JSON if not a number."""
+        settings = {
+            name: value if isinstance(value, float | str) else json.dumps(value)
+            for name, value in self.to_dict().items()
+            if value is not None and name != "model"
+        }
+        return self.data.assign_attrs(provenance.attributes("fit", self.model, **settings))
+
+    def __repr__(self) -> str:
+        lines = [f"{self.data.attrs['title']} (method: {self.method})"]
+        rows = {}
+        for name, value in self.parameters.items():
+            if np.ndim(value):
+                pairs = enumerate(zip(value, self.errors[name], strict=True))
+                rows |= {f"{name}[{index}]": pair for index, pair in pairs}
+            else:
+                rows[name] = (value, self.errors[name])
+        width = max(map(len, rows))
+        for name, (value, error) in rows.items():
+            mark = "  undetermined" if name in self.undetermined else ""
+            lines.append(f"  {name:<{width}}  {value:<12.7g} ± {error:.3g}{mark}")
+        goodness = (
+            f"RMS residual {self.rms:.5g} on {self.degrees_of_freedom:.4g} degrees of freedom"
+        )
+        if self.aic is not None:
+            goodness += f"; χ²/df {self.dispersion:.3g}; AIC {self.aic:.2f}"
+        verdict = "Converged." if self.converged else "NOT CONVERGED: do not rely on these values."
+        return "\n".join([*lines, goodness, verdict, *self.notes])
+
+
+class Evidence(NamedTuple):
+    """What a report needs to know of the data."""
+
+    method: str
+    noise: str
+    """As `uncertainty.assess` takes it."""
+    observations: int
+    saturated: float | None
+    """The log-likelihood at zero deviance. None without a likelihood."""
+    observed: xr.DataArray
+    """NaN marks a gap. Its `long_name` labels the figure."""
+    notes: tuple[str, ...] = ()
+
+
+def check_enough(evidence: Evidence, parameters: int) -> None:
+    """Refuse a fit with more parameters than observations."""
+    if evidence.observations < parameters and evidence.noise != "individuals":
+        raise InputError(
+            f"{evidence.observations} usable observations cannot fix {parameters} parameters. "
+            "Give more data, or fit fewer parameters."
+        )
+
+
+def report(
+    title: str,
+    trials: Sequence[Trial],
+    evidence: Evidence,
+    axes: Mapping[str, range] | None = None,
+) -> Fit:
+    """Describe the first of the trials. The others are its rivals in a scan over `axes`."""
+    best, unknowns = trials[0], trials[0].problem.unknowns
+    if not math.isfinite(best.loss):
+        raise InputError("The model cannot be evaluated at its start. Give other starting values.")
+    scanned = {name: axis for name, axis in (axes or {}).items() if len(axis) > 1}
+    at = best.best
+    judged = assess(
+        at, observations=evidence.observations, noise=evidence.noise, scanned=len(scanned)
+    )
+    parameters = _estimates(best) | {name: best.choice[name] for name in scanned}
+    errors = {name: judged.errors[place] for name, place in slices(unknowns).items()}
+    between = _scatter(trials, parameters, judged.variance) if scanned else {}
+    errors |= {name: np.hypot(errors.get(name, 0), extra) for name, extra in between.items()}
+
+    undetermined, notes = [], list(evidence.notes)
+    for unknown, place in zip(unknowns, slices(unknowns).values(), strict=True):
+        name = unknown.name
+        error = np.fmax(errors[name], judged.unpenalised_errors[place])
+        limit = at.estimates[place] if unknown.range == "positive" else np.inf
+        vague = error >= (0.5 if unknown.range == "fraction" else limit)
+        if unknown.size is not None:
+            undetermined += [f"{name}[{index}]" for index in np.flatnonzero(vague)]
+        elif vague:
+            undetermined.append(name)
+        elif judged.pinned[place] and unknown.range != "real":
+            notes.append(f"{name} is at the lower end of its range, where errors are one-sided.")
+    for name, axis in scanned.items():
+        if errors[name] > max(0.15 * len(axis), 0.45):
+            undetermined.append(name)
+        elif best.choice[name] in (axis[0], axis[-1]) and best.choice[name] > 1:
+            notes.append(f"{name} is at the edge of the scan, {axis[0]} to {axis[-1]}.")
+    if evidence.noise == "counts" and judged.variance > 1:
+        notes.append(f"Errors are widened {judged.variance**0.5:.3g} times for overdispersion.")
+    if judged.by_deviance:
+        notes.append("χ² is the deviance here: some ages are too far off for Pearson's sum.")
+    if math.isnan(judged.variance):
+        notes.append("No degree of freedom is left to estimate the errors from.")
+
+    observed = evidence.observed
+    fitted, residuals = (
+        observed.copy(data=padded[: observed.size].reshape(observed.shape))
+        for padded in (at.comparison.fitted, at.comparison.residuals)
+    )
+    residuals = residuals.where(observed.notnull())
+    misfit = (
+        None
+        if evidence.saturated is None
+        else float(at.comparison.deviance) - 2 * evidence.saturated
+    )
+    return Fit(
+        parameters={name: _plain(value) for name, value in parameters.items()},
+        errors={name: _plain(error) for name, error in errors.items()},
+        converged=judged.converged,
+        undetermined=tuple(undetermined),
+        method=evidence.method,
+        rms=float(np.sqrt((residuals**2).mean())),
+        dispersion=judged.dispersion,
+        degrees_of_freedom=judged.degrees_of_freedom,
+        aic=None if misfit is None else misfit + 2 * judged.effective_parameters,
+        notes=tuple(notes),
+        model=None,
+        data=xr.Dataset({"observed": observed, "fitted": fitted, "residual": residuals})
+        .drop_attrs()
+        .assign_attrs(title=title, quantity=observed.attrs["long_name"]),
+    )
+
+
+def _scatter(trials: Sequence[Trial], best: dict[str, Any], variance: float) -> dict[str, Any]:
+    """The uncertainty that a scan adds: the spread about the best, in Akaike weights.
+
+    After Buckland, Burnham and Augustin, "Model selection: an integral part of inference".
+    """
+    excess = np.array([trial.loss - trials[0].loss for trial in trials]) / np.fmax(variance, 1e-14)
+    rivals = [trial for trial, gap in zip(trials, excess, strict=True) if gap < 12]
+    weights = np.exp(-excess[: len(rivals)] / 2)
+    found = [_estimates(trial) | trial.choice for trial in rivals]
+    with np.errstate(over="ignore"):
+        return {
+            name: np.sqrt(np.average([(each[name] - value) ** 2 for each in found], 0, weights))
+            for name, value in best.items()
+        }
+
+
+def _estimates(trial: Trial) -> dict[str, Any]:
+    places = slices(trial.problem.unknowns)
+    return {name: trial.best.estimates[place] for name, place in places.items()}
+
+
+def _plain(value: Any) -> Any:
+    return value if np.ndim(value) else np.asarray(value).item()

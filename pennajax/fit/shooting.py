@@ -1,0 +1,115 @@
+"""Comparing a solution of differential equations with a time series, in segments.
+
+A cycle of slightly the wrong period drifts out of phase with the data, which gives the loss of one
+long solve many false minima. So the series is cut into segments shorter than a cycle. At the end
+of each, the resource and the population are moved `pull` of the way to the data, and the age
+structure is carried on. Pull 1 is multiple shooting from the data; pull 0 is the plain solution,
+which is what a finished fit reports.
+"""
+
+import abc
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pennajax.fit.optimise import Comparison, Effort, Problem
+from pennajax.fit.scanning import Trial, attempt
+from pennajax.fit.unknowns import Values
+
+_STAGES = {  # by pull
+    1.0: Effort(descent_steps=5, finish_steps=40, tolerance=1e-3),
+    0.4: Effort(descent_steps=0, finish_steps=15, tolerance=1e-3),
+    0.0: Effort(descent_steps=0, finish_steps=150, tolerance=1e-9),
+}
+_JITTER = 0.7
+
+
+class Segments(NamedTuple):
+    """A series cut into equal rows, the last one padded with its final time."""
+
+    times: Any
+    """(segment, row) counted from the start."""
+    logs: Any
+    """(segment, row, 2) logarithms of the resource and the population; 0 in a gap."""
+    seen: Any
+    """(segment, row, 2) 1, or 0 in a gap or the padding."""
+    latest: Any
+    """(segment, row, 2) 1 at the last value seen of each column in each segment."""
+
+
+def cut(times: np.ndarray, observed: np.ndarray) -> Segments:
+    """Cut a series (time, 2) into about four segments for each cycle that it shows."""
+    logs = np.log(observed)
+    swings = max(_swings(column[~np.isnan(column)]) for column in logs.T)
+    rows = -(-len(times) // max(2 * swings, 8))
+    padding = -len(times) % rows
+    times = np.pad(times, (0, padding), mode="edge").reshape(-1, rows)
+    logs = np.pad(logs, ((0, padding), (0, 0)), constant_values=np.nan).reshape(-1, rows, 2)
+    seen = ~np.isnan(logs)
+    latest = seen & (seen.cumsum(axis=1) == seen.sum(axis=1, keepdims=True))
+    return Segments(times, np.nan_to_num(logs), seen.astype(float), latest.astype(float))
+
+
+def _swings(values: np.ndarray) -> int:
+    """How often the values pass between their lowest and their highest third."""
+    if not values.size:
+        return 0
+    sides = np.digitize(values, np.quantile(values, [1 / 3, 2 / 3]))
+    return int(np.count_nonzero(np.diff(sides[sides != 1])))
+
+
+class SeriesProblem(Problem):
+    """Least squares on the logarithms of a resource and a population."""
+
+    segments: Segments
+    pull: float
+
+    @abc.abstractmethod
+    def equations(self, values: Values) -> tuple[Any, Any]:
+        """The state at the start, and `advance(state, shift, begin, times)`.
+
+        That adds `shift` to the two logarithms and solves on from `begin`. It gives the state at
+        the last time, and the logarithms (time, 2), which are NaN if the solver failed.
+        """
+
+    def logarithms(self, values: Values) -> Array:
+        """(segment, row, 2) what the model predicts."""
+        state, advance = self.equations(values)
+
+        def segment(carry: Any, data: Segments) -> tuple[Any, Array]:
+            state, logs = advance(*carry, data.times)
+            gaps = jnp.where(data.latest > 0, data.logs - logs, 0)
+            return (state, self.pull * gaps.sum(axis=0), data.times[-1]), logs
+
+        return jax.lax.scan(segment, (state, jnp.zeros(2), jnp.zeros(())), self.segments)[1]
+
+    def compare(self, values: Values) -> Comparison:
+        logs = self.logarithms(values)
+        residuals = jnp.where(self.segments.seen > 0, self.segments.logs - logs, 0)
+        return Comparison.of_squares(jnp.exp(logs).ravel(), residuals.ravel())
+
+
+def shoot(problem: SeriesProblem, guesses: list[np.ndarray], starts: int) -> tuple[Trial, int, int]:
+    """The best fit from the guesses and then from points about them, until two starts agree.
+
+    Also gives how many starts were tried, and how many of them reached the best loss.
+    """
+    generator = np.random.default_rng(0)
+    trials: list[Trial] = []
+    for index in range(starts):
+        point = guesses[index % len(guesses)]
+        if index >= len(guesses):
+            point = point + _JITTER * generator.standard_normal(len(point))
+        for pull, effort in _STAGES.items():
+            trial = attempt(dataclasses.replace(problem, pull=pull), point, effort)
+            point = trial.best.point
+        trials.append(trial)
+        best = min(trials, key=lambda each: each.loss)
+        agreeing = sum(each.loss - best.loss < 1e-3 * best.loss + 1e-10 for each in trials)
+        if agreeing > 1:
+            break
+    return best, len(trials), agreeing
