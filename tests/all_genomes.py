@@ -109,7 +109,7 @@ class AllGenomes:
 
     @property
     def adult_defects(self):
-        return self.counts[self.model.maturity :].sum(axis=(0, 1)) @ self.bits
+        return self.counts[max(self.model.maturity, 1) :].sum(axis=(0, 1)) @ self.bits
 
     @property
     def death_ages(self):

@@ -16,7 +16,7 @@ def survey(
     """The expected counts. A defect count is NaN at a locus that `late` would have to cover."""
     length = len(table) - 1
     death_ages = np.clip(fatal_loci(length, thresholds), 1, length + 1)
-    adult = (jnp.arange(length + 1) >= maturity).astype(table.dtype)
+    adult = (jnp.arange(length + 1) >= jnp.maximum(maturity, 1)).astype(table.dtype)
     return Survey(
         active_mutations=_active_mutations(table, thresholds),
         defects=_defects(table, late, thresholds, jnp.ones_like(adult)),

@@ -12,7 +12,7 @@ from pennajax.checks import InputError
 from pennajax.symbolic.derivation import Derivation, Worksheet
 from pennajax.symbolic.migration_map import Migration, grown, growth_slope, settled_density, tidy
 
-_MOST_LOCATIONS = 12
+_MOST_LOCATIONS = 10
 _MOST_NESTED_STEPS = 3
 _RELAXATION_STEPS = 5000
 _TOLERANCE = 1e-11
@@ -70,10 +70,10 @@ def derive(
 
 def _keeps_equal_densities(migration: Migration) -> bool:
     """Whether each location's share of the leavers is its share of the arrivals."""
-    equal = [sympy.Dummy(positive=True)] * len(migration.shares)
+    equal = [sympy.S.Half] * len(migration.shares)  # The density cancels, so any one will do.
     parts = migration.shares, migration.chances(equal), migration.weights(equal)
     ratios = [w * chance / weight for w, chance, weight in zip(*parts, strict=True)]
-    return all(tidy(ratio / ratios[0]).equals(1) for ratio in ratios)
+    return all(abs((ratio / ratios[0]).evalf(30) - 1) < 1e-25 for ratio in ratios)
 
 
 def _at_equal_densities(
@@ -86,7 +86,10 @@ def _at_equal_densities(
     sheet.step(
         "Migration leaves equal densities equal, so each location keeps its own fixed point."
     )
-    mixing = migration.after(y).jacobian(y).xreplace(point).applyfunc(tidy)
+    mixing = migration.after(y).jacobian(y).xreplace(point)
+    # Factoring sums of roots takes minutes, and does not shorten them.
+    whole = all(power.is_integer for power in (*migration.leaving, *migration.arriving))
+    mixing = mixing.applyfunc(tidy) if whole else mixing
     sheet.result("fixed_point", [density] * len(y), "The densities", when=conditions)
     jacobian = mixing * growth_slope(B, density) ** steps
     sheet.result("jacobian", jacobian, "The derivative of a cycle there", when=conditions)

@@ -157,7 +157,7 @@ def test_the_symbolic_jacobian_at_unequal_densities():
     ("options", "message"),
     [
         ({"leaving": (1, 0, 0)}, "Give capacities"),
-        ({"capacities": [1]}, "2 to 12"),
+        ({"capacities": [1]}, "2 to 10"),
         ({"capacities": [1, 0]}, "above 0"),
         ({"capacities": [1, 2], "arriving": [1]}, "3 numbers"),
         ({"capacities": [1, 2], "birth_rate": 0.2}, "both"),
