@@ -26,7 +26,7 @@ class Age(NamedTuple):
 _SHORT = r"days?|weeks?|months?|jours?|mois|tage?|wochen?|monate?|dias?|mes(?:es)?|日|週|月"
 _FILLER = re.compile(
     r"(?<![a-z])(?:agegroup|aged?|years?|yrs?|y|old|of|ans?|anos?|ann[oi]|jahren?|jahr|jaar|ar|aar"
-    r"|lata?|rok|let|vuotta|ev|de|da|from|von|di|than|als|dan|d|лет|года?)(?![a-z])\.?|[歳年才]"
+    r"|lata?|rok|let|vuotta|ev|de|da|from|von|di|than|als|dan|d|лет|года?)(?![a-z])[.'’]?|[歳年才]"
 )
 _OPEN = re.compile(
     r"\+|>=?|≥|以上|(?:\b(?:and|or|et|ou|und|oder|e|o|en|of|og|och|eller|i|a|и) )?"

@@ -55,49 +55,50 @@ def _rank(cell: Cell) -> int:
 
 
 def _by_heading(sheet: Sheet) -> Axis | None:
-    best, best_score = None, (0, False, 0.0, 0)
+    scores = {}
     for index, row in enumerate(sheet.rows[:_HEAD]):
         for column, cell in enumerate(row[:200]):
-            if rank := _rank(cell):
-                below = [line[column] for line in sheet.rows[index + 1 : index + _SAMPLE]]
-                ages = [cell for cell in below if parse_age(cell)]
-                if ages and not all(map(vocabulary.is_year, ages)):
-                    # Labels such as 85+ say more than a column of first ages beside them.
-                    share = round(len(ages) / len(below), 1)
-                    score = (rank, not all(map(is_number, ages)), share, index)
-                    if score > best_score and not _holds_fractions(ages):
-                        best, best_score = (index, column), score
-    if best is None:
+            if not (rank := _rank(cell)):
+                continue
+            below = [line[column] for line in sheet.rows[index + 1 : index + _SAMPLE]]
+            if not (ages := [cell for cell in below if parse_age(cell)]):
+                continue
+            # Labels such as 85+ say more than a column of first ages beside them.
+            labelled = not all(map(is_number, ages))
+            orderly = labelled or _climbs(ages)
+            like_title = row.count("") == len(row) - 1 or len(fold(cell).split()) > 5
+            if (orderly or not like_title) and not all(map(vocabulary.is_year, ages)):
+                share = round(len(ages) / len(below), 1)
+                scores[index, column] = (orderly, rank, labelled, share, index)
+    if not scores:
         return None
-    row = sheet.rows[best[0]]
-    twins = [column for column, cell in enumerate(row) if fold(cell) == fold(row[best[1]])]
-    return Axis(sheet, twins, best[0])
+    index, best = max(scores, key=scores.__getitem__)
+    row = sheet.rows[index]
+    return Axis(sheet, [n for n, cell in enumerate(row) if fold(cell) == fold(row[best])], index)
 
 
-def _holds_fractions(cells: list[Cell]) -> bool:
-    """Whether these are rates under a title such as `By age`, and not ages."""
-    starts = [age.start for age in map(parse_age, cells) if age]
-    return sum(round(start, 2) != start for start in starts) > len(starts) / 2 and max(starts) <= 1
+def _starts(cells: list[Cell]) -> tuple[float, ...]:
+    return tuple(age.start for age in map(parse_age, cells) if age)
+
+
+def _climbs(cells: list[Cell]) -> bool:
+    """Whether the values mostly climb in the steps that ages do."""
+    steps = [later - start for start, later in pairwise(dict.fromkeys(_starts(cells)))]
+    return len(steps) >= 2 and sum(step in (1, 4, 5, 10) for step in steps) >= 0.8 * len(steps)
 
 
 def _by_values(sheet: Sheet) -> Axis | None:
-    """A column of whole numbers or labels that mostly climb by 1 or 5."""
     found: dict[tuple[float, ...], list[int]] = {}
     labelled = set()
     for column in range(min(len(sheet.rows[0]), 200)):
         cells = [row[column] for row in sheet.rows[:_SAMPLE]]
-        if (
-            any(isinstance(cell, str) and vocabulary.meaning_of(cell) for cell in cells[:3])
-            and column
-        ):
+        if column and any(map(vocabulary.meaning_of, cells[:3])):
             continue
         cells = [cell for cell in cells if parse_age(cell) and not vocabulary.is_year(cell)]
-        starts = tuple(age.start for age in map(parse_age, cells) if age)
-        steps = [later - start for start, later in pairwise(dict.fromkeys(starts))]
-        if len(steps) >= 2 and sum(step in (1, 4, 5, 10) for step in steps) >= 0.8 * len(steps):
-            found.setdefault(starts, []).append(column)
+        if _climbs(cells):
+            found.setdefault(_starts(cells), []).append(column)
             if not all(map(is_number, cells)):
-                labelled.add(starts)
+                labelled.add(_starts(cells))
     choices = [columns for starts, columns in found.items() if starts in labelled or not labelled]
     if len(choices) > 1 and not sheet.transposed:
         raise InputError(

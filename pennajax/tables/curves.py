@@ -3,6 +3,7 @@
 import dataclasses
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import dropwhile
 from typing import NamedTuple
 
 import numpy as np
@@ -152,6 +153,8 @@ def _entries(column: Column, request: Request) -> list[_Entry]:
 def _curve(entries: list[_Entry], found: list[Column], request: Request) -> Curve:
     column = entries[0].column
     in_years = [entry for entry in entries if not entry.age.short_unit]
+    if entries[0].age.short_unit:  # The unit may be written once, until the years begin at 0.
+        in_years = list(dropwhile(lambda entry: entry.age.start > 0, in_years))
     if len(entries) / 2 < len(in_years) < len(entries):
         request.note("Left out: the rows for days, weeks and months within the first year")
         entries = in_years

@@ -67,7 +67,7 @@ def split(text: str, name: str) -> tuple[_NumberedRows, str]:
         ) from None
     if separator == "\t" and rows and re.search(r",.*\\", rows[0][1][0]):
         # The keys of each row share its first cell, under a heading like sex,age,geo\time.
-        rows = [(line, [*cells[0].split(","), *cells[1:]]) for line, cells in rows]
+        rows = [(line, [*cells[0].split("\\")[0].split(","), *cells[1:]]) for line, cells in rows]
     return rows, separator
 
 
@@ -111,7 +111,7 @@ def _split_at_spaces(lines: list[str]) -> _NumberedRows:
         cells = text.split()
         in_body = is_number(cells[-1]) or is_missing(cells[-1])
         if '"' in text or len(cells) != width or not in_body:
-            in_body = in_body and _share_of_values(cells) > 0.3
+            in_body = in_body and _share_of_values(cells) >= 0.5
             cells = _aligned(text, width) if in_body else [text]
         if in_body and after_heading:
             heading = _aligned(rows[-1][1][0].lstrip("# "), width)

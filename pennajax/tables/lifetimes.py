@@ -62,10 +62,14 @@ def _is_individual(records: Records) -> bool:
         and any(is_number(row[column]) and _flag(row[column]) is None for row in first_rows)
         and not re.search("date|day", fold(heading))
     ]
-    has_fate = _matching(records, _DIED) or _matching(records, _CENSORED)
-    if counts or not _times(records):
+    if counts or not _times(records) or _matching(records, vocabulary.VALUE):
         return False
-    return bool(has_fate) or any(map(is_lifetime, records.headings))
+    has_fate = any(
+        _flag(row[column]) is not None or fold(row[column]) in _FATES
+        for column in _matching(records, _DIED) + _matching(records, _CENSORED)
+        for row in first_rows
+    )
+    return has_fate or any(map(is_lifetime, records.headings))
 
 
 def _flag(cell: Cell) -> bool | None:

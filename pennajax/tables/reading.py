@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from pennajax.checks import InputError
-from pennajax.tables import conversion, counts, lifetimes, selection, sheets
-from pennajax.tables.cells import listing
+from pennajax.tables import conversion, counts, lifetimes, selection, sheets, vocabulary
+from pennajax.tables.cells import fold, listing
+from pennajax.tables.columns import Column
 from pennajax.tables.conversion import Fields
 from pennajax.tables.life_table import BY_AGE, LifeTable
 from pennajax.tables.quantities import Quantities
@@ -117,9 +118,25 @@ def _quantities(
 ) -> Quantities:
     found = selection.gather(loaded, request)
     if all(column.meaning is None for column in found):
+        if unlabelled is None and (counted := [c for c in found if _is_bare_count(c)]):
+            request.warn("Bare counts are taken for the living; --holds deaths says otherwise")
+            found, unlabelled = counted, "population"
         for column in found:
             column.meaning = unlabelled
     return Quantities(selection.choose(found, request), request)
+
+
+def _is_bare_count(column: Column) -> bool:
+    return any(vocabulary.COUNT.match(fold(part)) for part in column.block.headings[column.index])
+
+
+def _companion(
+    loaded: list[sheets.Sheet], request: Request, unlabelled: str, year: str | None, sex: str | None
+) -> Quantities:
+    """The part of a second source that goes with the first."""
+    dated = any(column.year for column in selection.gather(loaded, request))
+    asked = dataclasses.replace(request, year=year if dated else None, sex=sex, holds=None)
+    return _quantities(loaded, asked, unlabelled)
 
 
 def _labels(found: Quantities) -> Fields:
@@ -163,8 +180,9 @@ def _with_exposures(
         )
     deaths = found.use("deaths")
     request.note(f"Exposures from: {second[0].source}")
-    asked = _without(request, "deaths", holds=None, **_labels(found))
-    other = _quantities(second, asked, "exposures")
+    other = _companion(
+        second, _without(request, "deaths", holds=None), "exposures", **_labels(found)
+    )
     meaning = _needed(other, "years lived as --exposures", "exposures", "population", "rate")
     return counts.with_exposures(deaths, other.use(meaning), request) | _labels(found)
 
@@ -174,14 +192,9 @@ def _two_censuses(
 ) -> Fields:
     found = _quantities(first, request, "population")
     counted = found.use(_needed(found, "a census", "population"))
-    year = found.selection.year
+    year = selection.after(found.selection.year or "")
     request.note(f"Next census: {second[0].source}")
-    columns = selection.gather(second, request)
-    dated = year is not None and any(column.year for column in columns)
-    asked = dataclasses.replace(
-        request, year=selection.after(str(year)) if dated else None, sex=found.selection.sex
-    )
-    later = _quantities(second, asked, "population")
+    later = _companion(second, request, "population", year, found.selection.sex)
     following = later.use(_needed(later, "a census as --next-census", "population"))
     return counts.two_censuses(counted, following, request) | _labels(found)
 
