@@ -1,9 +1,39 @@
+from .bifurcation.studies import continue_cycles as continue_cycles
+from .bifurcation.studies import continue_equilibrium as continue_equilibrium
+from .bifurcation.studies import continue_hopf as continue_hopf
+from .bifurcation.studies import orbit_diagram as orbit_diagram
+from .bifurcation.studies import stability_map as stability_map
+from .ecosystem.defects import defect_fractions as defect_fractions
+from .ecosystem.equilibrium import equilibrium as equilibrium
+from .ecosystem.integration import integrate as integrate
+from .ecosystem.models import CrowdedSpecies as CrowdedSpecies
+from .ecosystem.models import Ecosystem as Ecosystem
+from .ecosystem.sbml import to_sbml as to_sbml
+from .ecosystem.solving import solve as solve
+from .ecosystem.species import Arrival as Arrival
+from .ecosystem.species import Species as Species
 from .events import Catastrophe as Catastrophe
 from .events import Change as Change
+from .fit.defects import fit_defects as fit_defects
+from .fit.ecosystem import fit_ecosystem as fit_ecosystem
+from .fit.gompertz import fit_gompertz as fit_gompertz
+from .fit.penna import fit_penna as fit_penna
+from .penna.logistic import Logistic as Logistic
+from .penna.migration import Metapopulation as Metapopulation
 from .penna.model import Penna as Penna
+from .penna.stationary import critical_birth_rate as critical_birth_rate
+from .penna.stationary import stationary as stationary
+from .penna.stepping import init as init
+from .penna.stepping import step as step
 from .plots.dispatch import plot as plot
+from .runs.devices import use_all_cores as use_all_cores
+from .runs.simulate import resume as resume
+from .runs.simulate import simulate as simulate
 from .runs.storage import load as load
 from .runs.storage import save as save
+from .runs.sweep import sweep as sweep
+from .symbolic.topics import derive as derive
+from .tables.reading import read_life_table as read_life_table
 
 __version__: str
 __all__: list[str]

@@ -6,6 +6,7 @@ Ages run from 0 to `genome_length`. A `Logistic` model has the one age 0 and no 
 
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from jax import Array
 
 CAUSES = ("crowding", "genetic", "old_age", "hunting", "orphaned", "catastrophe")
@@ -37,6 +38,14 @@ class Survey(NamedTuple):
     """(locus,) the same among those aged `maturity` or more."""
     death_ages: Array
     """(genome_length + 1,) the living by programmed death age, from 1 to genome_length + 1."""
+
+
+def census(model: Any, ages: Any) -> Any:
+    """The population n from counts by age, which leaves out the newborns if the model does."""
+    places = getattr(model, "locations", (model,))
+    left_out = np.array([getattr(place, "census", None) == "before_births" for place in places])
+    counted = ~left_out if hasattr(model, "locations") else ~left_out[0]
+    return ages[..., 1:].sum(axis=-1) + counted * ages[..., 0]
 
 
 class TableEngine(Protocol):

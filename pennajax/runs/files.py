@@ -1,5 +1,6 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
+import glob
 import os
 import uuid
 from collections.abc import Collection, Iterator
@@ -9,6 +10,7 @@ from pathlib import Path
 from pennajax.checks import InputError
 
 PathLike = str | os.PathLike[str]
+_SCRATCH = ".{}.{}.partial{}"
 
 
 def writable(path: PathLike, suffixes: Collection[str] | None = None) -> Path:
@@ -38,7 +40,7 @@ def readable(path: PathLike) -> Path:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once it is written whole."""
     target = writable(path).resolve()
-    scratch = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}.partial{target.suffix}")
+    scratch = target.with_name(_SCRATCH.format(target.stem, uuid.uuid4().hex[:8], target.suffix))
     try:
         yield scratch
         with scratch.open("r+b") as written:
@@ -49,4 +51,11 @@ def replacing(path: PathLike) -> Iterator[Path]:
         kept = " The earlier file is unchanged." if target.exists() else ""
         raise OSError(f"Could not write {target}: {cause}.{kept}") from error
     finally:
+        scratch.unlink(missing_ok=True)
+
+
+def remove_partial(target: Path) -> None:
+    """Delete the scratch files that killed writers of `target` left behind."""
+    pattern = _SCRATCH.format(glob.escape(target.stem), "[0-9a-f]" * 8, glob.escape(target.suffix))
+    for scratch in target.parent.glob(pattern):
         scratch.unlink(missing_ok=True)

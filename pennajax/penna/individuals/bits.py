@@ -1,0 +1,93 @@
+"""Bit strings held as 32-bit words: genomes, and masks with one bit an individual.
+
+Bit i of a string is bit i % 32 of word i // 32. Words lie along the first axis.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+WORD = 32
+ALL = np.uint32(0xFFFFFFFF)
+ONE = np.uint32(1)
+
+
+def ones(words: Array) -> Array:
+    """The number of ones in each word."""
+    return lax.population_count(words).astype(jnp.int32)
+
+
+def count(words: Array) -> Array:
+    """The number of ones in a string."""
+    return ones(words).sum(axis=0, dtype=jnp.int32)
+
+
+def lowest(n: ArrayLike) -> Array:
+    """A word whose lowest n bits are set, for any n."""
+    # XLA defines a shift by 32 or more as 0.
+    return ~(ALL << jnp.maximum(n, 0).astype(jnp.uint32))
+
+
+def first(n: ArrayLike, words: int) -> Array:
+    """A string whose first n bits are set."""
+    return lowest(n - WORD * lax.iota(jnp.int32, words))
+
+
+def single(position: ArrayLike, words: int) -> Array:
+    """A string with one bit set, or none if the position is outside it."""
+    return ONE << (position - WORD * lax.iota(jnp.int32, words)).astype(jnp.uint32)
+
+
+def pack(flags: Array) -> Array:
+    """Booleans as a string."""
+    lanes = flags.reshape(-1, WORD).astype(jnp.uint32) << lax.iota(jnp.uint32, WORD)
+    return lanes.sum(axis=1, dtype=jnp.uint32)
+
+
+def unpack(words: Array) -> Array:
+    """A string as booleans."""
+    return ((words[:, None] >> lax.iota(jnp.uint32, WORD)) & ONE != 0).reshape(-1)
+
+
+def ones_before_each_word(words: Array) -> Array:
+    """A running count of ones."""
+    # On a CPU this loop compiles to one function, and beats cumsum.
+    return lax.scan(lambda total, n: (total + n, total), jnp.int32(0), ones(words))[1]
+
+
+def ones_before(words: Array, running: Array, positions: Array) -> Array:
+    """The ones before each position, which may lie outside the string."""
+    word = jnp.clip(positions >> 5, 0, len(words) - 1)
+    return running[word] + ones(words[word] & lowest(positions - WORD * word))
+
+
+def nth_one(words: Array, n: Array) -> Array:
+    """The position, from 1, of the n-th one of a string: past its end if there are fewer."""
+    position = jnp.int32(0)
+    for power in reversed(range((WORD * len(words)).bit_length())):
+        further = position + (1 << power)
+        position = jnp.where(count(words & first(further, len(words))) < n, further, position)
+    return position + 1
+
+
+def positions_of_ones(words: Array) -> Array:
+    """(5, word): bit k of row j is binary digit j of the position of the word's k-th one.
+
+    It squeezes the digits of 0 to 31 through the mask, all 32 at once. This is the parallel-suffix
+    "compress" of Warren's *Hacker's Delight*: round r moves a bit 2^r places if binary digit r of
+    the number of zeros below it is set.
+    """
+    digits = [sum(1 << i for i in range(WORD) if i >> j & 1) for j in range(5)]
+    rows = jnp.array(digits, jnp.uint32)[:, None]
+    gaps = ~words << 1
+    for distance in (1, 2, 4, 8, 16):
+        odd = gaps
+        for span in (1, 2, 4, 8, 16):
+            odd ^= odd << span
+        moving = odd & words
+        arriving = moving >> distance
+        words = words ^ moving | arriving
+        rows = rows & ~arriving | rows >> distance & arriving
+        gaps &= ~odd
+    return rows

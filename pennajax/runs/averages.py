@@ -1,0 +1,50 @@
+"""Means over time, with standard errors that allow for autocorrelation."""
+
+import numpy as np
+from scipy import fft
+
+FEW_REPLICATES = 8
+
+
+def ratio(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Σ sums / Σ weights along the first axis, and its standard error; NaN without weight."""
+    total = weights.sum(axis=0)
+    mean = share(sums.sum(axis=0), total)
+    residuals = share(sums - np.nan_to_num(mean) * weights, total)
+    return mean, np.sqrt(variance_of_sum(residuals))
+
+
+def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """part / whole, which is not defined where the whole is 0."""
+    return part / np.where(whole > 0, whole, np.nan)
+
+
+def variance_of_sum(residuals: np.ndarray) -> np.ndarray:
+    """The variance of a sum over the first axis, from its terms' departures from their mean.
+
+    It adds up autocovariances for as long as they are positive in pairs: the initial positive
+    sequence of Geyer's "Practical Markov chain Monte Carlo". One term has no variance to give.
+    """
+    n = len(residuals)
+    if n < 2:
+        return np.full(residuals.shape[1:], np.nan)
+    power = np.abs(fft.rfft(residuals, 2 * n, axis=0)) ** 2
+    covariances = fft.irfft(power, 2 * n, axis=0)[: n - n % 2]
+    pairs = covariances[0::2] + covariances[1::2]
+    positive = np.logical_and.accumulate(pairs > 0, axis=0)
+    total = 2 * (pairs * positive).sum(axis=0) - covariances[0]
+    # Terms that alternate in sign can drive the estimate below 0; count them as independent then.
+    return np.where(total > 0, total, covariances[0]) * n / (n - 1)
+
+
+def pooled(means: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over independent replicates along the first axis, and its standard error.
+
+    Their spread gives the error. A few may agree by luck, so then their own errors set a floor.
+    """
+    n = len(means)
+    within = np.sqrt((errors**2).sum(axis=0)) / n
+    if n == 1:
+        return means[0], within
+    between = means.std(axis=0, ddof=1) / np.sqrt(n)
+    return means.mean(axis=0), np.fmax(between, within) if n < FEW_REPLICATES else between

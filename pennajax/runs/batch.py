@@ -1,0 +1,148 @@
+"""All replicates of a run on their devices, and the compiled programs that move them on."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pennajax.penna.engines import Engine, Individuals
+from pennajax.penna.individuals import randomness
+from pennajax.penna.records import Survey, Tally
+from pennajax.runs.devices import Spread
+
+# Past this room a CPU runs replicates faster one after another than side by side.
+_LARGEST_SIDE_BY_SIDE = 512
+
+
+@dataclass
+class Batch:
+    """States, with the replicate along the first axis of each array."""
+
+    engine: Engine
+    spread: Spread
+    keys: np.ndarray
+    states: Any
+    compile_seconds: float = 0
+    _programs: dict[Any, Any] = field(default_factory=dict)
+
+    def advanced(self, arguments: Any, now: int, steps: int, most: int) -> tuple[Any, Tally]:
+        """The states some steps on, and tallies (replicate, step, ...). `self` stays as it is.
+
+        `most` is the number of steps that the program is compiled to hold.
+        """
+        clock = np.array([now, steps], np.int32)
+        states, tallies = self._run(_advance, most, arguments, self.keys, self.states, clock)
+        return states, jax.tree.map(lambda counts: np.asarray(counts)[:, :steps], tallies)
+
+    def ages(self, arguments: Any) -> np.ndarray:
+        """(replicate, ..., age) the living."""
+        return np.asarray(self._run(_ages, None, arguments, self.states)[0])
+
+    def survey(self, arguments: Any) -> Survey | None:
+        """The costly counts of each replicate."""
+        return jax.device_get(self._run(_survey, None, arguments, self.states)[0])
+
+    def cull(self, arguments: Any, shares: np.ndarray, event: int) -> None:
+        """Strike with the catastrophe that is number `event` of the run."""
+        # Steps are numbered below 2³¹, so no step has this key.
+        number = np.uint32(2**31 + event)
+        (self.states,) = self._run(_cull, None, arguments, self.keys, self.states, shares, number)
+
+    def _run(self, program: Callable[..., Any], option: Any, *inputs: Any) -> Any:
+        signature = program, option, self.engine, jax.tree.structure(inputs)
+        if signature not in self._programs:
+            began = time.perf_counter()
+            jitted = _jitted(program, self.engine, self.spread, option)
+            self._programs[signature] = jitted.lower(*inputs).compile()
+            self.compile_seconds += time.perf_counter() - began
+        return self._programs[signature](*inputs)
+
+
+def _advance(
+    engine: Engine, axis: Any, most: int, arguments: Any, keys: Array, states: Any, clock: Array
+) -> tuple[Any, Tally]:
+    now, steps = clock
+
+    def step(key: Array, state: Any, index: Array) -> tuple[Any, Tally]:
+        return engine.step(arguments, randomness.subkey(key, now + index), state, axis)
+
+    def block(step: Callable[..., Any], keys: Array, states: Any) -> tuple[Any, Tally]:
+        """Step until the block ends or nobody is left. Tallies have the step first."""
+        step = jax.jit(step)
+
+        def body(loop: Any) -> Any:
+            index, _, states, tallies = loop
+            states, tally = step(keys, states, index)
+            put = partial(lax.dynamic_update_index_in_dim, index=index, axis=0)
+            return index + 1, (tally.ages > 0).any(), states, jax.tree.map(put, tallies, tally)
+
+        like = jax.eval_shape(step, keys, states, now)[1]
+        blank = jax.tree.map(lambda one: jnp.zeros((most, *one.shape), one.dtype), like)
+        loop = jnp.int32(0), jnp.bool_(True), states, blank
+        return lax.while_loop(lambda loop: (loop[0] < steps) & loop[1], body, loop)[2:]
+
+    if len(keys) > 1 and _side_by_side(engine):
+        states, tallies = block(jax.vmap(step, (0, 0, None)), keys, states)
+        return states, jax.tree.map(lambda counts: counts.swapaxes(0, 1), tallies)
+    return _in_turn(partial(block, step), keys, states)
+
+
+def _ages(engine: Engine, axis: Any, _: None, arguments: Any, states: Any) -> tuple[Array]:
+    return (jax.vmap(partial(engine.ages, arguments))(states),)
+
+
+def _survey(engine: Engine, axis: Any, _: None, arguments: Any, states: Any) -> tuple[Any]:
+    return (_in_turn(lambda state: engine.survey(arguments, state, axis), states),)
+
+
+def _cull(
+    engine: Engine,
+    axis: Any,
+    _: None,
+    arguments: Any,
+    keys: Array,
+    states: Any,
+    shares: Array,
+    number: Array,
+) -> tuple[Any]:
+    def cull(key: Array, state: Any) -> Any:
+        return engine.cull(arguments, randomness.subkey(key, number), state, shares, axis)
+
+    return (_in_turn(cull, keys, states),)
+
+
+_SIGNATURES: dict[Any, tuple[str, str]] = {
+    _advance: ("common each state common", "state each"),
+    _ages: ("common state", "each"),
+    _survey: ("common state", "each"),
+    _cull: ("common each state common common", "state"),
+}
+
+
+@lru_cache(maxsize=256)
+def _jitted(program: Callable[..., Any], engine: Engine, spread: Spread, option: Any) -> Any:
+    function = spread.map(
+        engine, partial(program, engine, spread.axis, option), *_SIGNATURES[program]
+    )
+    wide = isinstance(engine, Individuals) and engine.layout.cpu
+    return jax.jit(function, compiler_options={"xla_cpu_prefer_vector_width": 512} if wide else {})
+
+
+def _side_by_side(engine: Engine) -> bool:
+    if isinstance(engine, Individuals):
+        return engine.layout.room <= (_LARGEST_SIDE_BY_SIDE if engine.layout.cpu else 2**20)
+    return True
+
+
+def _in_turn(function: Callable[..., Any], *batches: Any) -> Any:
+    """Map over the replicates one after another, without copying a lone one."""
+    if len(jax.tree.leaves(batches)[0]) > 1:
+        return lax.map(lambda one: function(*one), batches)
+    result = function(*jax.tree.map(lambda batch: batch[0], batches))
+    return jax.tree.map(lambda value: value[None], result)

@@ -1,0 +1,149 @@
+"""`simulate` and `resume`."""
+
+import time
+import warnings
+from collections.abc import Sequence
+
+import xarray as xr
+
+from pennajax import checks
+from pennajax.events import Catastrophe, Change
+from pennajax.penna.engines import Model
+from pennajax.runs import checkpoints, files, results
+from pennajax.runs.files import PathLike
+from pennajax.runs.progress import interruption, shown
+from pennajax.runs.recording import sample_stride
+from pennajax.runs.run import Run
+from pennajax.runs.settings import Settings
+
+_SECONDS_BETWEEN_CHECKPOINTS = 60
+
+
+def simulate(
+    model: Model,
+    *,
+    steps: int = 500,
+    seed: int | None = None,
+    replicates: int = 1,
+    engine: str = "individuals",
+    start: str = "clean",
+    initial_density: float | Sequence[float] = 0.1,
+    record_every: int | None = None,
+    events: Sequence[Catastrophe | Change] = (),
+    checkpoint: PathLike | None = None,
+    checkpoint_every: int | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Run a `Penna`, `Logistic` or `Metapopulation`, and return its records.
+
+    The run ends early once every replicate has died out. Ctrl-C ends it too: the result then holds
+    the steps so far, and its attribute `interrupted` is 1.
+
+    Args:
+        model: What to run.
+        steps: How many steps.
+        seed: The same seed and settings give the same run. None draws one, which the result's
+            attributes record.
+        replicates: Independent runs. Each is the same however many there are.
+        engine: "individuals" follows every genome, "counts" draws the same process by class at a
+            cost independent of the capacity, and "mean-field" gives the expected numbers.
+        start: "clean" is mutation-free newborns, "random" is newborns with fair random bits, and
+            "stationary" draws from the exact state, at its own density.
+        initial_density: The density of those newborns; in a metapopulation, one or one a location.
+        record_every: Steps between the costly samples. None takes 10 to 20 of them.
+        events: Each `Catastrophe` or `Change` acts after the step whose number is its time.
+        checkpoint: A new file, from which `resume` can finish or extend the run.
+        checkpoint_every: Steps between checkpoints. None saves one every minute.
+        progress: Show progress on standard error.
+    """
+    settings = Settings(
+        model=model,
+        steps=steps,
+        seed=seed,
+        replicates=replicates,
+        engine=engine,
+        start=start,
+        initial_density=initial_density,
+        record_every=record_every,
+        events=events,
+    )
+    if checkpoint is not None:
+        checkpoints.check_new(checkpoint)
+    elif checkpoint_every is not None:
+        raise checks.InputError(f"checkpoint_every={checkpoint_every} needs a checkpoint file.")
+    every = _every(checkpoint_every)
+    run = Run(settings)
+    with run.precision():
+        run.begin()
+        if checkpoint is not None:
+            checkpoints.write(run, every, checkpoint)
+    return _finish(run, checkpoint, every, progress)
+
+
+def resume(
+    checkpoint: PathLike,
+    *,
+    steps: int | None = None,
+    checkpoint_every: int | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Go on from a checkpoint, to the result that `simulate` would have given without a break.
+
+    Args:
+        checkpoint: The file, which goes on being updated.
+        steps: A new, larger total, to extend the run.
+        checkpoint_every: Steps between checkpoints, if not as before.
+        progress: Show progress on standard error.
+    """
+    every = _every(checkpoint_every)
+    run, earlier = checkpoints.read(checkpoint, steps)
+    if not run.finished:
+        files.remove_partial(files.writable(checkpoint))
+    return _finish(run, checkpoint, every or earlier, progress)
+
+
+def _every(steps: int | None) -> int | None:
+    return None if steps is None else checks.whole("checkpoint_every", steps, at_least=1)
+
+
+def _finish(run: Run, checkpoint: PathLike | None, every: int | None, progress: bool) -> xr.Dataset:
+    settings = run.settings
+    _warn_of_the_unmet(settings)
+    with (
+        run.precision(),
+        interruption() as interrupted,
+        shown(progress, run.now, settings.steps) as show,
+    ):
+        saved, stopping = time.monotonic(), run.finished
+        while not stopping:
+            due = settings.steps if every is None else run.now + every - run.now % every
+            run.advance(due)
+            show(run.now)
+            stopping = run.finished or interrupted.is_set()
+            late = every is None and time.monotonic() - saved > _SECONDS_BETWEEN_CHECKPOINTS
+            if checkpoint is not None and (run.now == due or late or stopping):
+                checkpoints.write(run, every, checkpoint)
+                saved = time.monotonic()
+        if run.now not in run.recorder.samples:
+            run.sample()
+    if not run.finished:
+        warnings.warn(
+            f"Interrupted at step {run.now} of {settings.steps}; the result holds those steps.",
+            stacklevel=3,
+        )
+    timings = {"seconds": run.seconds, "compile_seconds": run.compile_seconds}
+    return results.dataset(run.recorder, run.now, not run.finished, **timings)
+
+
+def _warn_of_the_unmet(settings: Settings) -> None:
+    if settings.record_every not in (None, every := sample_stride(settings)):
+        warnings.warn(
+            f"record_every={settings.record_every} would take too many samples in "
+            f"{settings.steps} steps, so they are {every} steps apart.",
+            stacklevel=4,
+        )
+    if late := [event.time for event in settings.events if event.time > settings.steps]:
+        warnings.warn(
+            f"The event at time={late[0]} comes after the run's {settings.steps} steps.",
+            stacklevel=4,
+        )
