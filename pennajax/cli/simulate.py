@@ -1,0 +1,46 @@
+"""`pennajax simulate`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+import pennajax
+from pennajax import checks
+from pennajax.cli import run_flags, values
+from pennajax.cli.output import SUMMARY_ONLY, Output
+from pennajax.cli.penna_flags import NO_FLAGS, PennaFlags
+from pennajax.cli.run_flags import DEFAULT_RUN, NO_CHECKPOINT, CheckpointFlags, Cores, RunFlags
+
+
+def command(
+    *,
+    model: Path | None = None,
+    logistic: Annotated[bool, Parameter(negative=())] = False,
+    noise: float | None = None,
+    cores: Cores = None,
+    penna: PennaFlags = NO_FLAGS,
+    run: RunFlags = DEFAULT_RUN,
+    saving: CheckpointFlags = NO_CHECKPOINT,
+    output: Output = SUMMARY_ONLY,
+) -> int:
+    """Run the Penna model or the logistic one, and compare the result with the theory.
+
+    Args:
+        model: A TOML file with these names, and tables for events. Flags override it.
+        logistic: Run the logistic model, which has only a capacity, a birth rate and noise.
+        noise: Standard deviation of the noise added to the logistic map, on the mean field.
+    """
+    from pennajax.cli import run_report
+    from pennajax.provenance import build
+
+    output.check()
+    run_flags.prepare(cores)
+    file = values.read_toml(model)
+    settings = run.over(file)
+    logistic |= checks.switch("logistic", file.pop("logistic", False))
+    keywords = file | penna.given() | ({} if noise is None else {"noise": noise})
+    built = build(pennajax.Logistic if logistic else pennajax.Penna, keywords)
+    result = pennajax.simulate(built, **settings, **asdict(saving), progress=True)
+    return run_report.deliver(result, output)
