@@ -11,7 +11,7 @@ from pennajax import checks
 from pennajax.checks import InputError
 from pennajax.penna import birth_matrix as matrices
 from pennajax.penna.birth_matrix import Floats
-from pennajax.penna.model import Penna
+from pennajax.penna.model import LONGEST_GENOME, Penna
 
 _TOLERANCE = 1e-6
 
@@ -101,6 +101,7 @@ def _bit_string_classes(model: Penna) -> Classes:
     length, highest = model.genome_length, leading_threshold(model)
     thresholds = np.array([highest])
     if isinstance(model.threshold, tuple) and redraws_threshold(model):
+        checks.whole("the highest threshold", model.threshold[1], at_most=LONGEST_GENOME + 1)
         # Of the genomes that a mutation spoils equally often, the best has all its zeros first.
         thresholds = np.arange(model.threshold[0], model.threshold[1] + 1)
     zeros = np.arange(length + 1)

@@ -19,6 +19,7 @@ from pennajax.penna.stationary_bits import survivorship
 from pennajax.penna.stationary_solver import Life, Solution
 
 _MOST_GENOMES = 250_000
+_MOST_ENTRIES = 10_000_000
 
 
 class Genomes(NamedTuple):
@@ -49,10 +50,11 @@ def list_genomes(model: Penna, solution: Solution) -> Genomes:
             stacklevel=2,
         )
     most = min(kept, span) if model.mutations else 0
-    if (count := sum(math.comb(span, ones) for ones in range(loose, most + 1))) > _MOST_GENOMES:
+    limit = min(_MOST_GENOMES, _MOST_ENTRIES // (span + high))
+    if (count := sum(math.comb(span, ones) for ones in range(loose, most + 1))) > limit:
         raise InputError(
             f"With threshold={model.threshold} redrawn, the ages need {count:,} genomes, and the "
-            f"limit is {_MOST_GENOMES:,}. The density and death age are exact; for the ages, run "
+            f"limit is {limit:,}. The density and death age are exact; for the ages, run "
             "pj.simulate(model, engine='individuals')."
         )
     early = [ones for size in range(loose, most + 1) for ones in combinations(range(span), size)]
@@ -106,7 +108,9 @@ def _settle(
     whole, fraction = divmod(model.mutations, 1)
 
     newborns = leaders.astype(float)
-    while True:  # Mutation only leads downhill, so each pass settles one more generation of it.
+    while (
+        moves.nnz
+    ):  # Mutation only leads downhill, so each pass settles one more generation of it.
         alike, changed = children, np.zeros(size)
         for chance in [1.0] * int(whole) + [fraction] * (fraction > 0):
             hit = stays * changed + moves @ (changed + alike * newborns)
@@ -115,4 +119,5 @@ def _settle(
         lag = np.where(genomes.leaders | (changed == 0), 1, 1 - alike)
         previous, newborns = newborns, np.where(genomes.leaders, leaders, changed / lag)
         if np.array_equal(previous, newborns, equal_nan=True):
-            return newborns
+            break
+    return newborns
