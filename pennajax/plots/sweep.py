@@ -1,0 +1,70 @@
+"""A sweep: its summaries against the first varied parameter."""
+
+import json
+from typing import Any
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pennajax.plots.style import COLOURS
+
+_PANELS = {
+    "mean_density": "Mean density",
+    "max_age": "Oldest age at the end",
+    "mean_population": "Mean population",
+    "mean_resource": "Mean resource",
+}
+
+
+def draw(dataset: xr.Dataset) -> Figure:
+    """One line for each combination of the other parameters, locations and species.
+
+    Bars are standard errors over the replicates, and a failed point leaves a gap.
+    """
+    first = next(iter(json.loads(dataset.attrs["vary"])))
+    names = [name for name in _PANELS if name in dataset.data_vars] or ["mean_density"]
+    # A logistic model has no ages.
+    names = [name for name in names if name != "max_age" or (dataset[name] > 0).any()]
+    figure = Figure(figsize=(4.4 * len(names) + 2, 4))
+    panels = figure.subplots(1, len(names), squeeze=False)[0]
+    for axes, name in zip(panels, names, strict=True):
+        _draw_lines(axes, dataset[name], first)
+        axes.set(xlabel=first, ylabel=_PANELS[name])
+    lines, labels = panels[0].get_legend_handles_labels()
+    if len(lines) > 1:
+        shown = np.unique(np.linspace(0, len(lines) - 1, 12).round().astype(int))
+        entries = [lines[i] for i in shown], [labels[i] for i in shown]
+        figure.legend(*entries, loc="outside right upper")
+    return figure
+
+
+def _draw_lines(axes: Axes, values: xr.DataArray, along: str) -> None:
+    if values[along].dtype.kind in "iuf":
+        values = values.sortby(along)
+        _scale(axes, values[along].to_numpy())
+    others = [dim for dim in values.dims if dim not in (along, "replicate")]
+    combinations = list(np.ndindex(*(values.sizes[dim] for dim in others)))
+    colours: Any = COLOURS
+    if len(combinations) > len(COLOURS):
+        colours = matplotlib.colormaps["cividis"](np.linspace(0, 1, len(combinations)))
+    for indices, colour in zip(combinations, colours, strict=False):
+        line = values.isel(dict(zip(others, indices, strict=True)))
+        samples = line.transpose(along, ...).to_numpy().reshape(line.sizes[along], -1)
+        count = samples.shape[1]
+        errors = samples.std(axis=1, ddof=1) / np.sqrt(count) if count > 1 else None
+        label = ", ".join(f"{dim} {line[dim].item()}" for dim in others).replace("$", r"\$")
+        where = line[along].to_numpy()
+        where = where if where.dtype.kind in "iuf" else where.astype(str)
+        axes.errorbar(where, samples.mean(axis=1), errors, marker="o", color=colour, label=label)
+
+
+def _scale(axes: Axes, positions: np.ndarray) -> None:
+    """Use a logarithmic axis for values that are spaced more like 1, 10, 100 than 1, 2, 3."""
+    if 30 * positions[0] < positions[-1] > 4 * np.median(positions) and positions[0] > 0:
+        axes.set_xscale("log")
+    elif positions.dtype.kind != "f":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))

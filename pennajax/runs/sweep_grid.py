@@ -1,0 +1,124 @@
+"""The points of a sweep: their values, their models and their seeds."""
+
+import dataclasses
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pennajax import checks, provenance
+from pennajax.checks import InputError
+from pennajax.ecosystem import parameters
+from pennajax.ecosystem.models import Model as System
+from pennajax.penna.logistic import Logistic
+from pennajax.penna.migration import Metapopulation
+from pennajax.penna.model import Penna
+
+MOST_POINTS = 100_000
+Point = dict[str, Any]
+
+
+def axes_of(model: Any, vary: Any) -> dict[str, list[Any]]:
+    """The values of each varied parameter, as plain data."""
+    names = _parameter_names(model)
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError(
+            f"vary={vary!r} names no parameter. Give values by name, as in "
+            "vary={'birth_rate': [0.5, 1.0]}."
+        )
+    axes = {checks.one_of("vary", name, names): _values(name, vary[name]) for name in vary}
+    if math.prod(map(len, axes.values())) > MOST_POINTS:
+        raise InputError(
+            f"The grid over {', '.join(axes)} has more than {MOST_POINTS:,} points. Give fewer "
+            "values."
+        )
+    return axes
+
+
+def points_of(axes: dict[str, list[Any]]) -> list[Point]:
+    """Every combination, the last parameter changing fastest."""
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def model_at(model: Any, point: Point) -> Any:
+    """The model with these values. A location's parameter changes in all locations that have it."""
+    if isinstance(model, System):
+        return parameters.with_parameters(model, point)
+    own = {name: value for name, value in point.items() if name in _fields(model)}
+    if isinstance(model, Metapopulation):
+        own["locations"] = [model_at(location, point) for location in model.locations]
+    return dataclasses.replace(model, **own)
+
+
+def name_of(point: Point) -> str:
+    """A name that depends on the values alone. It is part of the stored format."""
+    return hashlib.sha256(canonical(point).encode()).hexdigest()[:24]
+
+
+def seed_of(point: Point, seed: int) -> int:
+    """The point's own seed, below 2^53 so that any JSON reader keeps it."""
+    digest = hashlib.sha256(f"{seed} {canonical(point)}".encode()).digest()
+    return int.from_bytes(digest[:8]) >> 11
+
+
+def canonical(value: Any) -> str:
+    """JSON in which neither the order of names nor 1 against 1.0 makes a difference."""
+
+    def number(text: str) -> float:
+        return int(float(text)) if float(text).is_integer() else float(text)
+
+    text = json.dumps(provenance.describe(value), default=repr)
+    return json.dumps(json.loads(text, parse_float=number), sort_keys=True)
+
+
+def labels_of(values: list[Any]) -> list[Any]:
+    """A coordinate: the values if all are numbers, and otherwise text as on the command line."""
+    if all(isinstance(value, int | float) for value in values):
+        return values
+    return [text_of(value) for value in values]
+
+
+def text_of(value: Any) -> str:
+    """A value, or a point, for people to read."""
+    if isinstance(value, dict):
+        return ", ".join(f"{name}={text_of(item)}" for name, item in value.items())
+    if isinstance(value, list):
+        return ",".join(map(text_of, value))
+    return value if isinstance(value, str) else canonical(value).replace("null", "none")
+
+
+def _fields(model: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(model) if field.name != "locations"]
+
+
+def _parameter_names(model: Any) -> list[str]:
+    if isinstance(model, System):
+        return list(parameters.parameter_names(model))
+    if not isinstance(model, Penna | Logistic | Metapopulation):
+        raise InputError(
+            f"A {type(model).__name__} cannot be run. Give a Penna, Logistic, Metapopulation, "
+            "Ecosystem or CrowdedSpecies model."
+        )
+    parts = [model, *getattr(model, "locations", ())]
+    return list(dict.fromkeys(name for part in parts for name in _fields(part)))
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    listed = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    if not listed or getattr(given, "ndim", 1) == 0:
+        raise InputError(f"vary gives {name} the one value {given!r}. Give a list of values.")
+    values = provenance.describe(list(itertools.islice(given, MOST_POINTS + 1)))
+    if not values:
+        raise InputError(f"vary gives {name} no values. Give at least one.")
+    try:
+        json.dumps(values, allow_nan=False)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"vary gives {name} a value that is not a finite number, a word, None or a list of "
+            "these. Leave it out."
+        ) from None
+    if len({text_of(value) for value in values}) < len(values):
+        raise InputError(f"vary gives {name} a value twice. Use replicates to repeat a point.")
+    return values
