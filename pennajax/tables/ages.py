@@ -59,7 +59,7 @@ def parse_age(cell: Cell) -> Age | None:
     text, short = re.subn(rf"(?<![a-z])(?:{_SHORT})(?![a-z])", " ", text)
     text, is_open = _OPEN.subn(" ", " ".join(_FILLER.sub(" ", text).split()))
     text, below = _BELOW.subn(" ", text)
-    match = _RANGE.fullmatch(" ".join(text.replace("one", "1").replace("un ", "1 ").split()))
+    match = _RANGE.fullmatch(" ".join(re.sub(r"\b(?:one|un)\b", "1", text).split()))
     if match is None:
         return None
     first, last = (float(end.replace(",", ".")) if end else None for end in match.groups())

@@ -65,7 +65,7 @@ def _by_heading(sheet: Sheet) -> Axis | None:
                 continue
             # Labels such as 85+ say more than a column of first ages beside them.
             labelled = not all(map(is_number, ages))
-            orderly = labelled or _climbs(ages)
+            orderly = _climbs(ages) or 2 * sum(map(is_number, ages)) < len(ages)
             like_title = row.count("") == len(row) - 1 or len(fold(cell).split()) > 5
             if (orderly or not like_title) and not all(map(vocabulary.is_year, ages)):
                 share = round(len(ages) / len(below), 1)

@@ -1,6 +1,7 @@
 """Cutting a sheet into runs of rows by age, each under its headings and titles."""
 
 import dataclasses
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -34,7 +35,7 @@ class Context:
             if vocabulary.REMARK.search(fold(title)):
                 continue
             said = {
-                "year": vocabulary.year_of(title),
+                "year": vocabulary.year_of(re.sub(r"\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{4}", "", title)),
                 "sex": vocabulary.sex_of(title, in_title=True),
                 "meaning": vocabulary.meaning_of(title),
                 "per": vocabulary.per_of(title),
@@ -99,10 +100,11 @@ def _is_age_heading(cell: Cell) -> bool:
 
 def _align_with_repeats(row: list[Cell], lower: list[list[Cell]], age_columns: list[int]) -> None:
     """Move labels that are centred over repeated groups of columns to where each group begins."""
-    first = age_columns[0] + 1
-    labels = [column for column in range(first, len(row)) if row[column] != ""]
+    others = [column for column in range(len(row)) if column not in age_columns]
+    labels = [column for column in others if row[column] != ""]
     for below in lower:
-        starts = [n for n in range(first, len(row)) if below[n] == below[first] != ""]
+        named = [column for column in others if below[column] != ""]
+        starts = [column for column in named if below[column] == below[named[0]]]
         ends = [*starts[1:], len(row)]
         if len(starts) == len(labels) > 1 and all(
             start <= label < end for start, label, end in zip(starts, labels, ends, strict=True)
@@ -173,11 +175,10 @@ def _begin(axis: Axis, above: list[int], previous: Block | None) -> Block:
     if previous is None and above and not headings:
         last = sheet.rows[above[-1]]
         headings = above[-1:] if last.count("") < len(last) - 1 or last[0] == "" else []
-    titles = [
-        ", ".join(show(cell) for cell in sheet.rows[index] if cell != "")
-        for index in above
-        if index not in headings
+    rows = [
+        [show(cell) for cell in sheet.rows[n] if cell != ""] for n in above if n not in headings
     ]
+    titles = [cell for row in rows if not vocabulary.REMARK.search(fold(row[0])) for cell in row]
     if previous is not None:
         context = previous.context.under(titles)
         return Block(sheet, axis.columns, headings or previous.heading_rows, context)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from pennajax.checks import InputError
 from pennajax.tables import vocabulary
+from pennajax.tables.ages import is_summary
 from pennajax.tables.blocks import Block
 from pennajax.tables.cells import Cell, fold, is_number, quote, show
 from pennajax.tables.request import Request
@@ -34,6 +35,8 @@ class Column:
     named: bool = False
     """The user gave the meaning."""
     year_is_label: bool = True
+    titled: bool = False
+    """Only a title or the file's name gave the meaning."""
 
     @property
     def age_column(self) -> int:
@@ -85,6 +88,8 @@ def of_block(block: Block, request: Request) -> Iterator[Column]:
     for column in values:
         heading = headings[column]
         for (year, sex, indicator), rows in groups.items():
+            if is_summary(year):
+                continue
             meaning, label, per = heading.meaning, block.name(column), heading.per
             if meaning is None and indicator != "":
                 meaning, label = _meaning(indicator) or vocabulary.OTHER, show(indicator)
@@ -103,6 +108,7 @@ def of_block(block: Block, request: Request) -> Iterator[Column]:
                 sex=sexes.get(sex) or heading.sex or block.context.sex,
                 per=per,
                 named=given is not None,
+                titled=not (given or heading.meaning or indicator),
                 year_is_label=bool(own_year) or block.context.year_is_label,
             )
 

@@ -29,6 +29,9 @@ def convert(found: Quantities) -> Fields:
     meaning = meaning or found.first("p", "survivors", "at_risk", "rate", "deaths", "population")
     if meaning in ("q", "p"):
         return _from_q(found, meaning)
+    if meaning == "survivors" and wanted is None and _rate_is_q(found):
+        request.note("Check: the column called a rate is the probability of dying")
+        return _from_q(found, "rate")
     if meaning == "rate":
         return _from_rates(found)
     if meaning in ("survivors", "at_risk"):
@@ -44,6 +47,14 @@ def convert(found: Quantities) -> Fields:
     if living in ("exposures", "population") and not request.cohort:
         return counts.with_exposures(found.use("deaths"), found.use(str(living)), request)
     return counts.cohort(found)
+
+
+def _rate_is_q(found: Quantities) -> bool:
+    """Whether a "mortality rate" is q, as actuaries use the word. It is then the more exact."""
+    if len(found.all("rate")) != 1:
+        return False
+    match = arithmetic.compare(found.all("rate")[0], found.all("survivors")[0], slack=0.001)
+    return match is not None and match.compared.sum() > 5 and not match.wrong.any()
 
 
 def _from_q(found: Quantities, meaning: str) -> Fields:
@@ -66,12 +77,12 @@ def _from_q(found: Quantities, meaning: str) -> Fields:
     fields = {"age": curve.age, "width": width, "q": q} | _counts_behind(curve, q, found)
     if fields.get("basis") != "cohort" and q[-1] == 1:
         width[-1] = np.inf
-    for rate in found.all("rate"):
+    for rate in found.all("rate") if meaning != "rate" else ():
         values = rate.at(curve.age) / (rate.column.per or per)
         if "rate" not in fields and arithmetic.agrees(q, arithmetic.q_of_rate(values, width)):
             found.use("rate", rate)
             fields["rate"] = values
-    request.note("Conversion: none, q is as given" if meaning == "q" else "Conversion: q = 1 − p")
+    request.note("Conversion: q = 1 − p" if meaning == "p" else "Conversion: none, q is as given")
     return fields
 
 

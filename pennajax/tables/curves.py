@@ -177,6 +177,10 @@ def _curve(entries: list[_Entry], found: list[Column], request: Request) -> Curv
         [entries[index].column.block.sheet.place(entries[index].row) for index in keep],
         ranged,
     )
+    is_count = column.meaning in ("deaths", "exposures", "population")
+    if is_count and vocabulary.THOUSANDS.search(fold(column.label)):
+        request.note(f"Unit: {quote(column.label)} is in thousands")
+        curve.values *= 1000
     if column.meaning is not None:
         curve.refuse(curve.values < 0, "it cannot be negative")
     return curve

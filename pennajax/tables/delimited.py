@@ -88,7 +88,8 @@ def _separator(lines: list[str]) -> str:
     sample = [re.sub(r'"[^"]*"', "0", line) for line in spread if re.search(r"\d", line)]
 
     def score(separator: str | None) -> float:
-        return sum(_share_of_values(line.split(separator)) for line in sample)
+        lines = (line for line in sample if separator or ", " not in line)
+        return sum(_share_of_values(line.split(separator)) for line in lines)
 
     scores = {separator: score(separator) for separator in "\t;|,"} | {SPACES: score(None)}
     best = max(scores, key=scores.__getitem__)

@@ -18,6 +18,7 @@ _DIED = re.compile(
     r"^(?:is |death )?(?:observed|event|status|fate|outcome|delta)\b|^(?:is )?(?:dead|died|death)$"
 )
 _CENSORED = re.compile(r"(?<!un)cens(?!us)|^(?:is )?alive$")
+_NAME = re.compile(r"^(?:\w+ )?id$|^(?:animal|individual|subject)$")
 _YES_NO = dict.fromkeys(("1", "true", "yes", "y", "t"), True)
 _YES_NO |= dict.fromkeys(("0", "false", "no", "n", "f"), False)
 _FATES = dict.fromkeys(("dead", "died", "death", "deceased", "observed", "event"), True)
@@ -64,12 +65,24 @@ def _is_individual(records: Records) -> bool:
     ]
     if counts or not _times(records) or _matching(records, vocabulary.VALUE):
         return False
-    has_fate = any(
-        _flag(row[column]) is not None or fold(row[column]) in _FATES
-        for column in _matching(records, _DIED) + _matching(records, _CENSORED)
-        for row in first_rows
-    )
-    return has_fate or any(map(is_lifetime, records.headings))
+    if any(map(is_lifetime, records.headings)):
+        return True
+    time = _times(records)[0]
+    repeats = len({row[time] for row in first_rows}) < len(first_rows)
+    marks = _matching(records, _DIED) + _matching(records, _CENSORED)
+    if (
+        len(marks) == 2
+        and not repeats
+        and any(row[marks[0]] == row[marks[1]] for row in first_rows)
+    ):
+        return False  # Numbers dead and censored on each day, which happen to be small.
+    if any(
+        _flag(row[n]) is not None or fold(row[n]) in _FATES for n in marks for row in first_rows
+    ):
+        return True
+    numeric = {n for row in first_rows[:50] for n, cell in enumerate(row) if is_number(cell)}
+    names = set(_matching(records, _NAME))
+    return bool(names) and repeats and numeric - names == {time}
 
 
 def _flag(cell: Cell) -> bool | None:
@@ -204,7 +217,8 @@ def _copies(records: Records, rows: list[int], request: Request) -> np.ndarray:
             continue
         counts = records.sheet.numbers(rows, column)
         heading = records.headings[column]
-        if fold(heading) in ("n", "number") and column < _times(records)[0]:
+        if fold(heading) in ("n", "number") and len(set(cells)) == len(cells):
+            request.note(f"Ignored: {quote(heading)}, which is taken to name the individuals")
             continue
         wrong = ~(counts >= 0) | (counts != counts.round()) | (counts.cumsum() > 2e7)
         records.refuse(

@@ -1,10 +1,10 @@
 """The curves of one chosen population, by meaning."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pennajax.checks import InputError
 from pennajax.tables import arithmetic, curves, vocabulary
-from pennajax.tables.cells import quote
+from pennajax.tables.cells import fold, quote
 from pennajax.tables.curves import Curve
 from pennajax.tables.request import HOLDS, Request
 from pennajax.tables.selection import Selection, labels_of
@@ -18,8 +18,16 @@ class Quantities:
 
     def __post_init__(self) -> None:
         first = self.selection.parts[0]
-        if all(column.meaning in (None, vocabulary.OTHER) for column in first):
-            self._recognise_by_arithmetic()
+        unknown = all(column.meaning in (None, vocabulary.OTHER) for column in first)
+        unheaded = unknown or all(column.titled and not column.named for column in first)
+        if not (unheaded and self._recognise_by_arithmetic()) and unknown:
+            raise InputError(
+                f"Cannot tell what {self.selection.source} holds in {labels_of(first)}: no label "
+                "names a probability of dying, a death rate, survivors, deaths or a population. "
+                f"Say which with --holds {'|'.join(HOLDS)}, or name a column, as with --q-column. "
+                "Deaths in a calendar year also need --exposures."
+            )
+        self._sort_out_survival()
 
     def all(self, meaning: str) -> list[Curve]:
         """Every column that may have this meaning."""
@@ -49,25 +57,29 @@ class Quantities:
         self.request.note(f"Column: {meaning.replace('_', ' ')} from {quote(curve.label)}")
         return curve
 
-    def _recognise_by_arithmetic(self) -> None:
-        found = self.selection.parts[0]
-        try:
-            pairs = arithmetic.find_pairs(curves.candidates(found[:40], None, self.request))
-        except InputError:
-            if len(found) > 2:
-                raise
-            pairs = []
-        if not pairs:
-            raise InputError(
-                f"Cannot tell what {self.selection.source} holds in {labels_of(found)}: no label "
-                "names a probability of dying, a death rate, survivors, deaths or a population. "
-                f"Say which with --holds {'|'.join(HOLDS)}, or name a column, as with --q-column. "
-                "Deaths in a calendar year also need --exposures."
-            )
-        for q, _ in pairs:
-            q.column.meaning = "q"
-        self._read = {"q": [q for q, _ in pairs], "survivors": [alive for _, alive in pairs]}
-        self.request.note("Headings: not known, so q and survivors were found by their arithmetic")
+    def _recognise_by_arithmetic(self) -> bool:
+        found = [
+            replace(column, meaning=None, label=column.block.name(column.index))
+            for column in self.selection.parts[0][:40]
+        ]
+        if len({column.index for column in found}) < 2:
+            return False
+        pairs = arithmetic.find_pairs(curves.candidates(found, None, self.request))
+        if pairs:
+            for q, _ in pairs:
+                q.column.meaning = "q"
+            self.selection = self.selection._replace(parts=[[]])
+            self._read = {"q": [q for q, _ in pairs], "survivors": [alive for _, alive in pairs]}
+            self.request.note("Headings: not known, so q and survivors were found by arithmetic")
+        return bool(pairs)
+
+    def _sort_out_survival(self) -> None:
+        """`survival` is l(x) where it starts from 1, and otherwise the chance p of each step."""
+        for column in self.selection.parts[0]:
+            if fold(column.label) == "survival" and not column.named:
+                values = column.block.sheet.numbers(column.rows, column.index)
+                if not arithmetic.is_radix(values[0]) and not (values > 1).any():
+                    column.meaning = "p"
 
 
 def _true_survivors(found: list[Curve]) -> list[Curve]:

@@ -1,5 +1,6 @@
 """Plain tables: one row of headings, then one record a row."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,20 +19,21 @@ class Records:
 
     @classmethod
     def of(cls, sheet: Sheet) -> "Records | None":
-        """Take for the heading the widest row of words above the first row with numbers."""
-        best, most = None, 0
+        """Find the heading among the titles and units above the first row with numbers."""
+        best, score = None, (0, 0)
         for index, row in enumerate(sheet.rows[:100]):
             filled = [cell for cell in row if cell != ""]
             if not any(map(is_number, filled)):
-                if len(filled) >= most and not show(filled[0]).startswith("# "):
-                    best, most = index, len(filled)
-            elif best is not None and 2 * most > len(filled) - 1 and not _is_remark(filled):
+                own = (len(filled), sum(map(_is_known_heading, filled)))
+                if own >= score and (not _is_remark(filled) or own[1] > 1):
+                    best, score = index, own
+            elif best is not None and 2 * score[0] >= len(filled) and not _is_remark(filled):
                 return cls(sheet, best)
         return None
 
     @cached_property
     def headings(self) -> list[str]:
-        return [show(cell) for cell in self.sheet.rows[self.heading_row]]
+        return [show(cell).lstrip("# ") for cell in self.sheet.rows[self.heading_row]]
 
     @cached_property
     def rows(self) -> list[int]:
@@ -45,6 +47,8 @@ class Records:
         ]
         while rows and not any(map(is_number, table[rows[-1]])):
             rows.pop()
+        while len(rows) > 1 and not lone and not any(map(is_number, table[rows[0]])):
+            rows.pop(0)
         rows = [index for index in rows if lone or not _is_caption(table[index])]
         if not rows:
             raise InputError(f"{self.sheet.title} has no rows of numbers. Add some.")
@@ -77,7 +81,7 @@ def _is_remark(row: list[Cell]) -> bool:
     if not isinstance(first, str) or first[:1].isdigit():
         return False
     if first.startswith("#"):
-        return not first[1:2].isdigit()
+        return re.fullmatch(r"#(?:\d+|[A-Z/0]+[!?]|N/A)", first) is None
     return first.lower() in ("total", "sum", "mean") or bool(
         vocabulary.REMARK.search(first.lower())
     )
@@ -93,3 +97,11 @@ def _is_caption(row: list[Cell]) -> bool:
 def is_lifetime(heading: Cell) -> bool:
     """Whether a heading announces how long each individual lived."""
     return vocabulary.LIFETIME.search(fold(heading)) is not None
+
+
+def _is_known_heading(cell: Cell) -> bool:
+    text = fold(cell).lstrip("# ")
+    timed = vocabulary.CLOCK.match(text) or vocabulary.YEAR.search(text) or is_lifetime(text)
+    return len(text.split()) < 4 and bool(
+        timed or vocabulary.meaning_of(text) or text == "resource"
+    )

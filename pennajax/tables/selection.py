@@ -137,6 +137,8 @@ def choose(found: list[Column], request: Request) -> Selection:
         request.note(f"Pooled: the counts of {' and '.join(sexes)} are added")
         return Selection(source, [_of_sex(found, sex) for sex in sexes], year, "total", next_year)
     sex = pick_sex(source, sexes, request)
+    if sex in ("male", "female") and (odd := set(sexes) - {"male", "female", "total"}):
+        request.warn(f"Left out: rows whose sex is {listing(map(quote, sorted(odd)))}")
     return Selection(
         source, [_of_sex(found, sex) if len(sexes) > 1 else found], year, sex, next_year
     )

@@ -37,7 +37,7 @@ _WORDS = {
     "censored": r"censor|\b(?:lost|escaped|withdrawn)\b",
     "population": r"popula|\bpop(?:\b|\d|total|male|female)|census|poblaci|popolaz|bevolk|befolk"
     r"|folkm|ludnosc|einwohner|inhabitants|residents|人口|населен",
-    "width": r"^(?:age ?)?(?:grp|group|class|interval)? ?(?:width|span|length)$|interval \(n\)",
+    "width": r"^(?:age ?)?(?:grp|group|class|interval)? ?(?:width|span|length)$|interval \(n\)|^ageint$",
 }
 _PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _WORDS.items()}
 _SYMBOL = re.compile(r"(?<![^\W\d_])n?([qmpldtean])(?: ?\( ?[xa]\b[^)]*\)|_?x(?![^\W\d_]))", re.I)
@@ -82,7 +82,7 @@ AGE = re.compile(
 )
 CLOCK = re.compile(r"^(?:time|t|days?|weeks?|months?|hours?)(?: ?\(.*\)| (?:in )?[a-z]+s)?$")
 LIFETIME = re.compile(
-    r"life ?(?:span|time)|longevi|age ?at ?(?:death|exit)|death ?age|surv(?:ival)? ?(?:time|days)"
+    r"life ?(?:span|time)|longevi|age ?at ?(?:death|exit)|death ?age|surv(?:ival)? ?\(?(?:time|days|weeks)"
     r"|time ?to ?(?:death|event)|follow.?up|futime|^duration|^days (?:lived|alive|survived)"
     r"|lebensdauer"
 )
@@ -93,8 +93,17 @@ SEX = re.compile(
     r"\b(?:sex(?:e|o|id)?|gender|geschlecht|sesso|geslacht|kon|kjonn|plec|sukupuoli|pohlavi)\b|性別"
 )
 VALUE = re.compile(r"^(?:obs |fact|data ?)?(?:value|valeur|valore?|wert|waarde)(?:numeric)?$")
-COUNT = re.compile(r"^(?:n|number|counts?|freq(?:uency)?|individuals)$")
-REMARK = re.compile(r"^(?:sources?|notes?|quelle|fuente|stand|published|released?|downloaded)\b|©")
+COUNT = re.compile(r"^(?:n|number|counts?|freq(?:uency)?|individuals)(?: ?\(?[\dat]+\)?)?$")
+THOUSANDS = re.compile(r"(?:in |\(|, )(?:thousands?|1[ ,.]?000s?|'?000s?|milliers|miles|tausend)\b")
+REMARK = re.compile(
+    r"^(?:sources?|notes?|quelle|fuente|stand|published|released?|downloaded|last)\b|©"
+    r"|\b(?:exported|extracted|created|generated|retrieved|accessed|printed)\b"
+)
+
+
+def _in_words(cell: Cell) -> str:
+    """Part words that only their capitals set off, as in qxMale."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})", " ", show(cell)[:400])
 
 
 def _worded(text: str) -> str | None:
@@ -109,13 +118,13 @@ def _worded(text: str) -> str | None:
 @lru_cache(maxsize=4096)
 def meaning_of(cell: Cell) -> str | None:
     """The quantity that a label definitely names, by a symbol such as q(x) or in words."""
-    text = fold(cell)
+    text = fold(label := _in_words(cell))
     worded = _worded(text)
-    symbol = _SYMBOL.search(unicodedata.normalize("NFKC", show(cell)[:400]))
+    symbol = _SYMBOL.search(unicodedata.normalize("NFKC", label))
     if (worded or symbol) and _ERRORS.search(text):
         return OTHER
     if symbol is None:
-        return worded
+        return "rate" if worded == "deaths" and (per_of(cell) or 0) > 100 else worded
     letter = symbol[1].lower()
     if letter in "lepn" and worded in (OTHER, "exposures", "population"):
         return OTHER if letter == "l" else worded
@@ -126,7 +135,7 @@ def meaning_of(cell: Cell) -> str | None:
 
 def vague_meaning_of(cell: Cell) -> str | None:
     """The quantity that a bare letter or a loose word suggests, as in `q_male`."""
-    text = _PER.sub(" ", fold(cell))
+    text = _PER.sub(" ", fold(_in_words(cell)))
     words = [word for word in re.findall(r"[^\W\d]+", text) if not sex_of(word)]
     return _VAGUE.get(" ".join(words))
 
@@ -140,7 +149,7 @@ def is_capital_l(label: str) -> bool:
 @lru_cache(maxsize=4096)
 def sex_of(cell: Cell, in_title: bool = False) -> str | None:
     """male, female or total, where a label says so in words."""
-    text = re.sub(r"^(?:pop|deaths?)(?=male|female|total)|\d", " ", fold(cell)).strip()
+    text = re.sub(r"^(?:pop|deaths?)(?=male|female|total)|\d", " ", fold(_in_words(cell))).strip()
     male = re.search(rf"\b(?:{_MALE})\b|男|^mann?$", text)
     female = re.search(rf"\b(?:{_FEMALE})\b|女", text)
     if bool(male) != bool(female):

@@ -410,8 +410,17 @@ def flags_beside_each_value(t, write):
 
 
 @layout()
+def ages_on_the_right_with_a_total_row(t, write):
+    rows = [["Exported", "2025-03-01"], ["", "Female", "", "Male", "", ""]]
+    rows.append(["lx", "qx", "lx", "qx", "year", "age"])
+    female, male = (rows_of(t(sex, 2019), *"lq") for sex in SEXES[::-1])
+    rows += beside(female, male, [[2019, age] for age in range(41)])
+    return write([*rows, [9, 9, 9, 9, "Total", ""]])
+
+
+@layout()
 def headings_in_an_unknown_language(t, write):
-    rows = [["Female 2019"], ["oed", "cyfradd", "tebygolrwydd", "byw", "blynyddoedd"]]
+    rows = [["Female population, 2019"], ["oed", "cyfradd", "tebygolrwydd", "byw", "blynyddoedd"]]
     return write(rows + rows_of(t("female", 2019), "age", *"mqlL"))
 
 

@@ -70,6 +70,28 @@ def test_published_q_is_kept_beside_the_counts_behind_it():
     assert (table.basis, table.q.tolist()) == ("exposures", [0.021, 0.029])
 
 
+def test_units_in_headings():
+    table = read({"age": [50, 51], "deaths": [2, 6], "Population (thousands)": [0.1, 0.2]})
+    assert table.rate.tolist() == [0.02, 0.03]
+    assert read({"age": [50, 51], "Deaths per 1,000": [20, 30]}).rate.tolist() == [0.02, 0.03]
+    assert read({"age": [50, 51], "1000qx": [0.5, 0.25]}).q.tolist() == [0.0005, 0.00025]
+    assert read({"age": [50, 51], "q (%)": ["2%", "3%"]}).q.tolist() == [0.02, 0.03]
+
+
+def test_loose_words_are_settled_by_the_numbers(invent):
+    one = invent("male", 2019)
+    assert read({"age": one.age, "mortality rate": one.q, "lx": one.l}).q.tolist() == one.q[:-1]
+    assert "l(x + n)" in str(read({"age": one.age, "mortality rate": one.m, "lx": one.l}))
+    assert read({"age": [0, 1], "survival": [0.75, 0.5]}).q.tolist() == [0.25, 0.5]
+    assert read({"age": [0, 1, 2], "survival": [1, 0.5, 0.125]}).q.tolist() == [0.5, 0.75]
+    assert read({"age": [0], "qxMale": [0.2], "qxFemale": [0.1]}, sex="male").q[0] == 0.2
+
+
+def test_individuals_are_told_from_small_counts():
+    assert read({"id": [1, 2, 3], "days": [9, 4, 9]}).basis == "lifetimes"
+    assert read({"day": [1, 2, 3], "dead": [0, 1, 1], "censored": [0, 1, 0]}).at_risk[0] == 3
+
+
 def test_cohort_pools_sexes_and_restores_days_without_deaths(write):
     path = write("day,deaths_male,deaths_female\n1,1,1\n2,3,0\n5,2,1\n6,,2\n")
     table = read(path)
@@ -127,6 +149,7 @@ def test_doubtful_censoring_is_raised(write):
 
 def test_lifetimes_alone_and_with_frequencies(write):
     assert read(write("lifespan\n12\n3\n7.5\n")).lifetimes.tolist() == [12, 3, 7.5]
+    assert len(read({"lifespan": [4, 2, 4], "Number": [71, 70, 75]}).lifetimes) == 3
     assert read({"age at death": [1, 2], "count": [3, 1]}).q.tolist() == [0, 0.75, 1]
 
 

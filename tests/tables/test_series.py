@@ -20,6 +20,11 @@ def test_either_column_may_be_absent_or_empty(write):
     assert read_series(write("time,resource,population\n0,1,\n1,2,\n")).population is None
 
 
+def test_a_row_of_units_and_a_commented_heading(write):
+    assert read_series(write("time,population\ndays,-\n0,1\n1,2\n")).time.tolist() == [0, 1]
+    assert read_series(write("# time population\n0 1\n1 2\n")).time.tolist() == [0, 1]
+
+
 def test_columns_by_name_between_comments_and_footnotes(write):
     path = write(
         "# Pelts, 2017, by year\nYear; Owl; Vole\n1900; 4,5; 30\n1901; 6; 47,5\nSee p. 3\n"
@@ -36,6 +41,7 @@ def test_columns_by_name_between_comments_and_footnotes(write):
         ("0,1\n1,-2", "row 3.*negative"),
         ("0,1\n0,2", "row 3.*earlier row"),
         ("0,1\n,2", "row 3.*needs a time"),
+        ("0,1\n#REF!,2\n2,2", "row 3.*not a number"),
         ("0,1\n1,many", "row 3.*not a number"),
         ("0,1\n1,2,5", "row 3 has 3 cells"),
     ],
