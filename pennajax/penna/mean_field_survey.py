@@ -11,14 +11,22 @@ from pennajax.penna.records import Survey
 
 
 def survey(
-    table: Array, late: Array | None, thresholds: tuple[int, ...], maturity: ArrayLike
+    table: Array,
+    late: Array | None,
+    thresholds: tuple[int, ...],
+    maturity: ArrayLike,
+    outliving: bool = False,
 ) -> Survey:
-    """The expected counts. A defect count is NaN at a locus that `late` would have to cover."""
+    """The expected counts. A defect count is NaN at a locus that `late` would have to cover.
+
+    Where some are `outliving` their death age, as in a logistic location, μ gains a last column
+    for all who have reached their threshold.
+    """
     length = len(table) - 1
     death_ages = np.clip(fatal_loci(length, thresholds), 1, length + 1)
     adult = (jnp.arange(length + 1) >= jnp.maximum(maturity, 1)).astype(table.dtype)
     return Survey(
-        active_mutations=_active_mutations(table, thresholds),
+        active_mutations=_active_mutations(table, thresholds, outliving),
         defects=_defects(table, late, thresholds, jnp.ones_like(adult)),
         adult_defects=_defects(table, late, thresholds, adult),
         death_ages=jnp.zeros_like(adult).at[death_ages - 1].add(table.sum(axis=0)),
@@ -42,11 +50,8 @@ def _defects(table: Array, late: Array | None, thresholds: tuple[int, ...], ages
     return jnp.where(unknown, jnp.nan, ones.at[:loci].add(late_ones))
 
 
-def _active_mutations(table: Array, thresholds: tuple[int, ...]) -> Array:
-    """n(a, μ). The ones before m are uniform, so uncover a of them by covering all the others.
-
-    Those at or past their m live in logistic locations only, and count in the last column.
-    """
+def _active_mutations(table: Array, thresholds: tuple[int, ...], outliving: bool) -> Array:
+    """n(a, μ). The ones before m are uniform, so uncover a of them by covering all the others."""
     length = len(table) - 1
     age = jnp.arange(length + 1)
     ones = np.arange(max(thresholds))
@@ -64,5 +69,8 @@ def _active_mutations(table: Array, thresholds: tuple[int, ...]) -> Array:
     too_few = (ones < threshold[:, None]) * table[:, :, length - ones].astype(table.dtype)
     counts, _ = jax.lax.scan(cover, too_few.sum(axis=1), age[:0:-1])
     outlived = jnp.where(age[:, None, None] >= fatal_loci(length, thresholds), table, 0)
-    by_age = outlived.sum(axis=(1, 2))
-    return counts.at[0, 0].add(by_age[0]).at[1:, -1].add(by_age[1:])
+    past = outlived.sum(axis=(1, 2))
+    if outliving and min(thresholds) <= length:
+        counts = jnp.column_stack([counts, past.at[0].set(0)])
+    # Newborns with threshold 0 have not met it yet.
+    return counts.at[0, 0].add(past[0])

@@ -108,9 +108,9 @@ def survey(world: Metapopulation, state: State) -> Survey | None:
     if not penna_locations(world):
         return None
     maturities = jnp.array([getattr(place, "maturity", 1) for place in world.locations])
-    tables = state.locations
-    return jax.vmap(mean_field_survey.survey, (0, 0, None, 0))(
-        tables.table, tables.late, tables.thresholds, maturities
+    tables, mixed = state.locations, len(penna_locations(world)) < len(world.locations)
+    return jax.vmap(mean_field_survey.survey, (0, 0, None, 0, None))(
+        tables.table, tables.late, tables.thresholds, maturities, mixed
     )
 
 

@@ -97,9 +97,8 @@ def test_unlike_locations_equal_the_mean_field_over_all_genomes():
     for name in ("defects", "adult_defects", "death_ages"):
         expected = [getattr(field, name) for field in fields]
         np.testing.assert_allclose(getattr(survey, name), expected, rtol=1e-10)
-    clean = [field.active_mutations[:, 0] for field in fields]
-    np.testing.assert_allclose(survey.active_mutations[..., 0], clean, rtol=1e-10)
-    np.testing.assert_allclose(survey.active_mutations.sum(axis=2), tally.ages[-1], rtol=1e-10)
+    loads = [np.add.reduceat(field.active_mutations, [0, 1, 2], axis=1) for field in fields]
+    np.testing.assert_allclose(survey.active_mutations, loads, rtol=1e-10)
     np.testing.assert_allclose(
         tally.emigrants[-1], before.sum(axis=(1, 2, 3)) * (1 - moves.diagonal()), rtol=1e-10
     )
