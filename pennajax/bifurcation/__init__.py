@@ -1,0 +1,1 @@
+"""Continuation of any f(state, parameter). Only the modules in `adapters` know any biology."""

@@ -1,0 +1,111 @@
+"""The Penna mean field. The state is the density of each class at each age that it reaches."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import product
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from pennajax.bifurcation.adapters.names import check_names, check_no_owner
+from pennajax.bifurcation.grids import Cell
+from pennajax.bifurcation.spectrum import NEUTRAL, Spectrum
+from pennajax.bifurcation.system import System
+from pennajax.checks import InputError
+from pennajax.penna import mean_field, mean_field_map
+from pennajax.penna.model import Penna
+from pennajax.penna.stationary import class_state, stationary
+
+_CONTINUOUS = ("birth_rate", "hunting", "capacity")
+_STEPWISE = ("maturity", "last_birth_age", "threshold", "mutations", "genome_length", "hunted_from")
+_MOST_EQUATIONS = 2500
+
+
+@dataclasses.dataclass(frozen=True)
+class _Rule:
+    names: tuple[str, ...]
+
+    def __call__(self, data: Any, state: jax.Array, values: jax.Array) -> jax.Array:
+        model, (ages, classes) = data
+        model = _at(model, self.names, values)
+        rules = mean_field_map.rules_of(model)._replace(capacity=1.0)
+        table = jnp.zeros((model.genome_length + 1, *rules.death_ages.shape))
+        table, _ = mean_field_map.advance(rules, table.at[ages, -1, classes].set(state))
+        return table[ages, -1, classes]
+
+
+def system_of(model: Penna, names: tuple[str, ...], samples: np.ndarray) -> System:
+    """The map over the classes that the stationary state holds anywhere in the range.
+
+    Mutation cannot make a longer-lived class, and none can invade the stationary state.
+    """
+    _check(model, names, grid=False)
+    held = np.zeros((model.genome_length + 1,) * 2, bool)
+    for values in samples:
+        with suppress(InputError):
+            held |= _living(_viable(_at(model, names, values))) > 0
+    if not held.any():
+        _at(model, names, samples[0])
+        raise InputError("The population dies out at any birth rate. Let some live to breed.")
+    if (size := held.sum()) > _MOST_EQUATIONS:
+        raise InputError(
+            f"This mean field has {size} equations, and the limit is {_MOST_EQUATIONS}. Shorten "
+            "the genome, or narrow the range so that lives are shorter."
+        )
+    cells = np.nonzero(held)
+    return System(
+        rule=_Rule(names),
+        data=(model, cells),
+        guesses=lambda values: [_living(_at(model, names, values))[cells]],
+        check=lambda values: stationary(_at(model, names, values)),
+        labels=labels_of(model),
+        readout=mean_field_map.rules_of(model).counted[None, cells[0]],
+        discrete=True,
+        nonnegative=True,
+        quality="exact",
+        scale=0.25,
+    )
+
+
+def labels_of(model: Penna) -> tuple[str, ...]:
+    """The reported quantity: the density that the census counts."""
+    return ("density",)
+
+
+def cells_of(model: Penna, names: tuple[str, ...], axes: Sequence[np.ndarray]) -> Iterator[Cell]:
+    """The stationary state on a grid. The exact theory has its eigenvalues for any shape."""
+    _check(model, names, grid=True)
+    for values in product(*axes):
+        try:
+            exact = stationary(_at(model, names, values))
+            spectrum = Spectrum.of(exact.eigenvalues, discrete=True, noise=NEUTRAL)
+        except InputError as error:
+            yield Cell(refusal=str(error))
+        else:
+            yield Cell(spectrum, np.array([exact.density]), steps=1)
+
+
+def _at(model: Penna, names: Sequence[str], values: Any) -> Penna:
+    return dataclasses.replace(model, **dict(zip(names, values, strict=True)))
+
+
+def _living(model: Penna) -> np.ndarray:
+    if stationary(model).extinct:
+        return np.zeros((model.genome_length + 1,) * 2)
+    return class_state(model).living
+
+
+def _viable(model: Penna) -> Penna:
+    """The model, or if it dies out the nearest one that does not."""
+    least = stationary(model).critical_birth_rate * (1 + 1e-6)
+    return dataclasses.replace(model, birth_rate=max(model.birth_rate, least))
+
+
+def _check(model: Penna, names: tuple[str, ...], *, grid: bool) -> None:
+    mean_field.check(model)
+    check_names(names, _CONTINUOUS, _STEPWISE, grid=grid)
+    for name in names:
+        check_no_owner(name)

@@ -1,0 +1,217 @@
+"""All the equilibria that can be reached from a start, by switching at branch points and flips."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pennajax.bifurcation import arclength
+from pennajax.bifurcation.arclength import Path
+from pennajax.bifurcation.curve import Curve, Point, Span, Stuck, passes
+from pennajax.bifurcation.equilibria import Equilibria
+from pennajax.bifurcation.known_equilibria import KnownEquilibria
+from pennajax.bifurcation.locating import BORDER, Crossing, crossings
+from pennajax.bifurcation.system import System
+
+MOST_BRANCHES = 64
+# How far from a branch point the first point of the new branch lies.
+_OFFSET = 1e-3
+
+
+class Trace(NamedTuple):
+    """A branch that has been followed. `found` holds the special points of each step."""
+
+    curve: Curve
+    path: Path
+    found: list[list[Crossing]]
+    origin: Point | None = None
+
+
+@dataclass
+class _Junction:
+    """A point from which branches of `curve` leave, and the directions that are done with."""
+
+    curve: Equilibria
+    point: Point
+    flip: bool = False
+    taken: list[np.ndarray] = field(default_factory=list)
+
+
+class Explorer:
+    """Collects the branches of a one-parameter system in `traces`."""
+
+    def __init__(self, system: System, span: Span, *, switch: bool, max_period: int) -> None:
+        self.system, self.span, self.switch, self.max_period = system, span, switch, max_period
+        self.traces: list[Trace] = []
+        self.complete = True
+        self._junctions: list[_Junction] = []
+        self._waiting: deque[_Junction] = deque()
+
+    def explore(self, first: float, last: float) -> list[Trace]:
+        """Start at `first`, `last` or halfway: at all three, if the guesses are good."""
+        kind = KnownEquilibria if self.system.quality == "exact" else Equilibria
+        curve = kind(self.system, self.span)
+        thorough = self.switch and self.system.quality == "good"
+        for value, towards in ((first, last), (last, first), ((first + last) / 2, last)):
+            if self.traces and not thorough:
+                break
+            for start in _starts(curve, value, towards):
+                if not self._covers(start):
+                    self._follow(curve, start)
+                    closed = self.traces[-1].path.reason == arclength.JOINED
+                    if value not in (first, last) and not closed:
+                        self._follow(curve, start.heading(-start.tangent))
+                    self._switch()
+                if not thorough:
+                    break
+        return self.traces
+
+    def _covers(self, start: Point) -> bool:
+        return any(
+            start.length(trace.path.end.position - start.position) < 1e-4
+            or any(passes(*step, start.position) for step in trace.path.steps)
+            for trace in self.traces
+        )
+
+    def _switch(self) -> None:
+        while self.switch and self._waiting:
+            junction = self._waiting.popleft()
+            for start in _departures(junction):
+                if len(self.traces) >= MOST_BRANCHES:
+                    self.complete = False
+                    return
+                self._follow(junction.curve, start, junction.point)
+
+    def _follow(self, curve: Equilibria, start: Point, origin: Point | None = None) -> None:
+        known = [junction for junction in self._junctions if junction.curve.period == curve.period]
+        targets = [x for junction in known for x in curve.orbit(junction.point.position)]
+        path = arclength.follow(curve, start, [*targets, start.position])
+        found = special_points(curve, path)
+        if isinstance(curve, KnownEquilibria):
+            for step, own in zip(path.steps, found, strict=True):
+                own += curve.exchanges(*step)
+                own.sort(key=lambda x: abs(x.point.parameter - start.parameter))
+        if path.reason in (arclength.JOINED, arclength.EDGE):
+            before, end = path.steps[-1]
+            met = [junction for junction in known if _holds(junction, end)]
+            for junction in met:
+                junction.taken.append(before.position - junction.point.position)
+            if not met and path.reason == arclength.EDGE and _edge_is_a_branch(curve, before, end):
+                precision = curve.tolerance * end.scale[-1]
+                found[-1].append(Crossing("branch_point", end, precision, float(curve.discrete)))
+        self.traces.append(Trace(curve, path, found, origin))
+        for crossing in (crossing for step in found for crossing in step):
+            self._note(curve, crossing)
+
+    def _note(self, curve: Equilibria, crossing: Crossing) -> None:
+        point = crossing.point
+        if crossing.kind == "branch_point" and not isinstance(curve, KnownEquilibria):
+            junction = _Junction(curve, point)
+        elif crossing.kind == "flip" and 2 * curve.period <= self.max_period:
+            single = Equilibria(self.system, self.span, period=curve.period)
+            double = Equilibria(self.system, self.span, period=2 * curve.period)
+            point = single.point(point.position, point.tangent)
+            try:
+                tangent = single.update(point, point.position, point.tangent).tangent
+            except Stuck:
+                tangent = point.tangent
+            junction = _Junction(double, point.heading(tangent), flip=True)
+        else:
+            return
+        self._junctions.append(junction)
+        self._waiting.append(junction)
+
+
+def special_points(curve: Curve, path: Path) -> list[list[Crossing]]:
+    """The special points of each step of a path."""
+    found = []
+    for index, (first, last) in enumerate(path.steps):
+        if index in path.corners:
+            precision = abs(last.parameter - first.parameter)
+            found.append([Crossing(BORDER, first, precision, np.nan)])
+        elif last is path.end and path.reason in (arclength.JOINED, arclength.EDGE):
+            found.append([])
+        else:
+            found.append(crossings(curve, first, last))
+    return found
+
+
+def _starts(curve: Equilibria, value: float, towards: float) -> Iterator[Point]:
+    """The equilibria at `value`, or just beside it if the branch has no direction there."""
+    heading = np.append(np.zeros(curve.system.size), np.sign(towards - value))
+    beside = value + 1e-6 * heading[-1] * curve.spans[0].scale(value)
+    for here in (value, beside):
+        regular = []
+        for position in curve.starts(np.array([here])):
+            try:
+                point = curve.point(position, heading)
+                point = curve.correct(point, position, heading)
+            except Stuck:
+                continue
+            point.position[-1] = here
+            regular.append(point)
+        neutral = [point for point in regular if point.spectrum.neutral]
+        if here == value and neutral:
+            # A neutral family stays neutral nearby. A bifurcation does not, and is stepped over.
+            nearby = next(curve.starts(np.array([beside])), None)
+            if nearby is not None and not curve.point(nearby, heading).spectrum.neutral:
+                continue
+        if regular:
+            yield from regular
+            return
+
+
+def _holds(junction: _Junction, point: Point) -> bool:
+    orbit = junction.curve.orbit(junction.point.position)
+    return any(point.length(position - point.position) < 1e-5 for position in orbit)
+
+
+def _edge_is_a_branch(curve: Equilibria, before: Point, end: Point) -> bool:
+    """Whether the populations that have just reached zero can stay there as the parameter moves."""
+    jacobian = curve.linearise(end.position)[1]
+    lost = ((end.position == 0) & (before.position != 0))[:-1]
+    return bool(curve.empty(end.position, jacobian)[lost].all() and not jacobian[lost, -1].any())
+
+
+def _departures(junction: _Junction) -> Iterator[Point]:
+    """The first point of each branch that leaves the junction and has not been followed."""
+    curve, point = junction.curve, junction.point
+    for direction in _directions(curve, point):
+        for way in (direction, -direction):
+            # Both ways from a flip are the same orbit, half a period apart.
+            if junction.flip and junction.taken:
+                return
+            guess = point.position + _OFFSET * way
+            try:
+                guess = curve.correct(point, guess, way, iterations=20).position
+                state = guess[: curve.nonnegative]
+                state[np.abs(state) < 1e-12 * point.scale[: curve.nonnegative]] = 0
+                start = curve.correct(point, guess, way)
+            except Stuck:
+                continue
+            chord = start.position - point.position
+            new = all(point.cosine(chord, taken) < 0.99 for taken in junction.taken)
+            if new and point.length(chord) < 100 * _OFFSET and arclength.inside(curve, start):
+                junction.taken.append(chord)
+                yield start
+
+
+def _directions(curve: Equilibria, point: Point) -> list[np.ndarray]:
+    """Unit vectors in the Jacobian's null space that lead off the branch through `point`."""
+    jacobian = curve.linearise(point.position)[1]
+    matrix = jacobian * point.scale / point.scale[:-1, None]
+    empty = np.append(curve.empty(point.position, jacobian), False)
+    if (point.tangent[empty] != 0).any():
+        # The branch has just lost a population, and the other one runs along the edge.
+        along = np.zeros(len(empty))
+        along[~empty] = np.linalg.svd(matrix[np.ix_(~empty[:-1], ~empty)])[2][-1]
+        return [along * point.scale]
+    _, sizes, axes = np.linalg.svd(np.vstack([matrix, point.tangent / point.scale]))
+    null = axes[-max(1, int((sizes < 1e-7 * sizes[0]).sum())) :]
+    # Several eigenvalues cross together where parts of a system are alike. The branches then tend
+    # to single out one part, so each coordinate axis is projected on the null space.
+    candidates = null if len(null) == 1 else null.T @ null
+    candidates[:, empty] *= np.abs(candidates[:, empty]) > 1e-12
+    return [x / size * point.scale for x in candidates if (size := np.linalg.norm(x)) > 1e-3]

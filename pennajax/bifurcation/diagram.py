@@ -1,0 +1,80 @@
+"""The result of following one parameter."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+@dataclass(frozen=True, eq=False)
+class SpecialPoint:
+    """A bifurcation."""
+
+    kind: str
+    """"fold", "branch_point" or "hopf"; for maps also "flip" and "neimark_sacker"; on a branch of
+    cycles "cycle_fold", "cycle_branch_point", "period_doubling" or "torus"."""
+    parameter: float
+    precision: float
+    """An estimate of the error in `parameter`."""
+    frequency: float | None
+    """Radians in a unit of time, or in a step of a map."""
+    lyapunov_coefficient: float | None
+    """At a Hopf point, Kuznetsov's l₁. Below zero, the cycle that is born attracts."""
+    branch: int
+    """Its place in `Diagram.branches`."""
+    state: np.ndarray = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A limit cycle."""
+
+    parameter: float
+    period: float
+    stable: bool
+    minimum: dict[str, float]
+    """The least value of each reported quantity."""
+    maximum: dict[str, float]
+    branch: int
+    multipliers: np.ndarray = field(repr=False)
+    """The Floquet multipliers by falling modulus, with the 1 that every cycle has."""
+    state: np.ndarray = field(repr=False)
+    """A point on the cycle."""
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """A curve of equilibria, of a map's periodic points or of cycles, point by point."""
+
+    solution: str
+    """"equilibrium" or "cycle". A map's periodic points count as a cycle."""
+    stop: str
+    """Where it ends and why."""
+    stalled: bool
+    """Whether it goes on, but could not be followed."""
+    parameter: np.ndarray = field(repr=False)
+    state: np.ndarray = field(repr=False)
+    """(point, equation). For a cycle, one point on it."""
+    stability: np.ndarray = field(repr=False)
+    """"stable", "unstable" or "neutral"; the last also at a special point."""
+    period: np.ndarray = field(repr=False)
+    """A flow's equilibrium has none, and holds NaN."""
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """What `continue_equilibrium` and `continue_cycles` return."""
+
+    special_points: list[SpecialPoint]
+    """Branch by branch, in the order in which they were met."""
+    borders: list[SpecialPoint]
+    """Kinks in the equations, such as a probability reaching 1, at which a branch turns a corner
+    or its stability jumps. No eigenvalue passes through neutral there."""
+    branches: list[Branch]
+    cycles: list[Cycle] = field(repr=False)
+    _dataset: Any = field(repr=False)
+
+    def to_dataset(self) -> xr.Dataset:
+        """One table with a row for each point of each branch, the special ones included."""
+        return self._dataset.copy(deep=True)

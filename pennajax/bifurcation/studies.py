@@ -1,0 +1,214 @@
+"""The public studies. Each takes a model and its parameters' names, or a user's own function."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from pennajax import checks
+from pennajax.bifurcation import arguments, grids, hopf_curve, orbits, reporting
+from pennajax.bifurcation.branches import MOST_BRANCHES, Explorer, Trace
+from pennajax.bifurcation.curve import Span
+from pennajax.bifurcation.cycles import follow_cycles
+from pennajax.bifurcation.diagram import Diagram
+from pennajax.bifurcation.ranges import ends_of, valid_part
+from pennajax.bifurcation.system import System
+from pennajax.checks import InputError
+
+
+def continue_equilibrium(
+    model: Any,
+    parameter: str,
+    span: tuple[float, float],
+    *,
+    start: Any = None,
+    discrete: bool | None = None,
+    switch_branches: bool = True,
+    max_period: int = 8,
+) -> Diagram:
+    """Follow the equilibria as one parameter varies, and locate their bifurcations.
+
+    Args:
+        model: A model, or a JAX function `f(state, parameter)` that gives the rate of change.
+        parameter: The name of a continuous parameter. `"fox.birth_rate"` is one species' and
+            `"location_0.capacity"` one location's. For a function the name is only a label.
+        span: The parameter's first and last value.
+        start: A state near an equilibrium at the first value. A model knows its own.
+        discrete: The function gives a map's next state.
+        switch_branches: Also follow the branches that leave each branch point and flip.
+        max_period: The longest period to which a map's flips are followed.
+    """
+    switch = checks.switch("switch_branches", switch_branches)
+    max_period = checks.whole("max_period", max_period, at_least=1, at_most=1024)
+    with _computing():
+        system, ends, limits = _one_parameter(model, parameter, span, start, discrete)
+        traces = _equilibria(system, parameter, ends, switch=switch, max_period=max_period)
+        attributes = arguments.attributes("bifurcation", model, parameter=parameter)
+        return reporting.diagram_of(system, traces, limits, attributes)
+
+
+def continue_cycles(
+    model: Any, parameter: str, span: tuple[float, float], *, start: Any = None
+) -> Diagram:
+    """`continue_equilibrium` for a flow, and then the limit cycles from each Hopf point.
+
+    The diagram's `cycles` have their period, extremes, Floquet multipliers and stability. Cycles
+    that are born outside the span are not found.
+    """
+    with _computing():
+        system, ends, limits = _one_parameter(model, parameter, span, start, None)
+        _need_flow(system, model, "continue_equilibrium follows its periodic points")
+        traces = _equilibria(system, parameter, ends, switch=True, max_period=1)
+        hopfs = [x for trace in traces for step in trace.found for x in step if x.kind == "hopf"]
+        traces += follow_cycles(system, Span(parameter, *sorted(ends)), hopfs)
+        attributes = arguments.attributes("bifurcation", model, parameter=parameter)
+        return reporting.diagram_of(system, traces, limits, attributes)
+
+
+def continue_hopf(
+    model: Any, spans: Mapping[str, tuple[float, float]], *, start: Any = None
+) -> xr.Dataset:
+    """Follow the curves of Hopf points in the plane of two parameters.
+
+    The result has both parameters, `frequency` and `lyapunov_coefficient` along `point`. It is
+    empty if no Hopf point lies on the rectangle's sides or on three lines across it each way.
+
+    Args:
+        model: A Lotka-Volterra system, or a JAX function `f(state, first, second)`.
+        spans: The two parameters' names, each with its range.
+        start: A state near an equilibrium. A model knows its own.
+    """
+    ends = {
+        name: ends_of(name, x) for name, x in arguments.two_parameters(spans, "(5, 50)").items()
+    }
+    first, second = (Span(name, *sorted(pair)) for name, pair in ends.items())
+    with _computing():
+        system = arguments.system_of(model, ends, start, None)
+        _need_flow(system, model, "stability_map shows where it is stable")
+        attributes = arguments.attributes("hopf_curve", model, first=first.name, second=second.name)
+        return hopf_curve.as_dataset(system, first, second, attributes)
+
+
+def stability_map(
+    model: Any, grid: Mapping[str, Any], *, start: Any = None, discrete: bool | None = None
+) -> xr.Dataset:
+    """The stability of the equilibrium at each point of a grid of two parameters.
+
+    `growth_rate` and `frequency` are those of the fastest-growing disturbance. `stability` is
+    "stable", "unstable", "neutral", "invalid" where the model refuses the parameters, or "not
+    found" where Newton's method finds no equilibrium.
+
+    Args:
+        model: A model, or a JAX function `f(state, first, second)`.
+        grid: The two parameters' names, each with its values. They may be whole-number ones.
+        start: For a function, a state near the equilibrium at the grid's first point.
+        discrete: The function gives a map's next state.
+    """
+    axes = arguments.axes_of(grid)
+    with _computing():
+        cells, labels = arguments.cells_of(model, axes, start, discrete)
+        return grids.as_dataset(cells, axes, labels, arguments.attributes("stability_map", model))
+
+
+def orbit_diagram(
+    model: Any,
+    parameter: str,
+    span: tuple[float, float],
+    *,
+    start: Any = None,
+    points: int = 400,
+    transient: int = 2000,
+    steps: int = 2000,
+    samples: int = 128,
+) -> xr.Dataset:
+    """Where a map ends up (`value`), and its largest `lyapunov_exponent` per step.
+
+    Args:
+        model: A `Logistic`, `Metapopulation` or `Penna`, or a JAX map `f(state, parameter)`.
+        parameter: The name of a continuous parameter.
+        span: Its first and last value.
+        start: Where each orbit starts. A model starts within 1% of its equilibrium.
+        points: How many evenly spaced values the parameter takes.
+        transient: Applications of the map that are discarded.
+        steps: Applications over which the exponent is then averaged.
+        samples: Points of each orbit that are kept after that.
+    """
+    ends = ends_of(parameter, span)
+    values = np.linspace(*ends, checks.whole("points", points, at_least=2))
+    lengths = {
+        "transient": checks.whole("transient", transient),
+        "steps": checks.whole("steps", steps, at_least=1),
+        "samples": checks.whole("samples", samples, at_least=1),
+    }
+    with _computing():
+        system = arguments.system_of(model, {parameter: ends}, start, callable(model) or None)
+        if not system.discrete:
+            raise InputError(
+                f"A {type(model).__name__} is a flow, and orbit diagrams are for maps. Follow its "
+                "cycles instead."
+            )
+        for end in ends:
+            system.check(np.array([end]))
+        orbit, exponent = orbits.long_run(system, values, **lengths)
+    if (lost := ~np.isfinite(orbit).all(axis=(1, 2))).any():
+        orbit, exponent = (
+            np.where(lost[:, None, None], np.nan, orbit),
+            np.where(lost, np.nan, exponent),
+        )
+        warnings.warn(
+            f"{lost.sum()} of {points} orbits do not stay finite, the first at "
+            f"{parameter}={values[lost][0]:g}. They are reported as NaN.",
+            stacklevel=2,
+        )
+    return xr.Dataset(
+        {
+            "value": ((parameter, "sample", "quantity"), orbit),
+            "lyapunov_exponent": (parameter, exponent),
+        },
+        {parameter: values, "sample": np.arange(orbit.shape[1]), "quantity": list(system.labels)},
+        arguments.attributes("orbit_diagram", model, parameter=parameter, **lengths),
+    )
+
+
+@contextmanager
+def _computing() -> Iterator[None]:
+    """Use float64, and one BLAS thread: on matrices this small, more only wait for each other."""
+    with jax.enable_x64(True), threadpool_limits(1, user_api="blas"):
+        yield
+
+
+def _one_parameter(
+    model: Any, parameter: str, span: Any, start: Any, discrete: bool | None
+) -> tuple[System, tuple[float, float], dict[float, str]]:
+    ends = ends_of(parameter, span)
+    system = arguments.system_of(model, {parameter: ends}, start, discrete)
+    first, last, limits = valid_part(system, *ends)
+    for end, complaint in limits.items():
+        warnings.warn(f"The range is cut at {parameter}={end:.6g}: {complaint}", stacklevel=3)
+    return system, (first, last), limits
+
+
+def _equilibria(
+    system: System, parameter: str, ends: tuple[float, float], *, switch: bool, max_period: int
+) -> list[Trace]:
+    explorer = Explorer(
+        system, Span(parameter, *sorted(ends)), switch=switch, max_period=max_period
+    )
+    if not (traces := explorer.explore(*ends)):
+        raise InputError(
+            f"Newton's method finds no equilibrium at {parameter}={ends[0]:g}, at {ends[1]:g} or "
+            "halfway. Give a start nearer to one, or another range."
+        )
+    if not explorer.complete:
+        warnings.warn(f"Only the first {MOST_BRANCHES} branches were followed.", stacklevel=3)
+    return traces
+
+
+def _need_flow(system: System, model: Any, instead: str) -> None:
+    if system.discrete:
+        raise InputError(f"A {type(model).__name__} is a map and has no Hopf points; {instead}.")
