@@ -5,11 +5,10 @@ So neither can pass through zero, and 1e-30 is followed with the relative accura
 logarithm is counted from a fixed scale, which may be 0: an absent species needs no special case.
 """
 
-import dataclasses
-from functools import partial
 from typing import Any, NamedTuple
 
 import diffrax
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +16,7 @@ import optimistix as optx
 
 from pennajax import checks
 from pennajax.checks import InputError
+from pennajax.ecosystem import no_callbacks
 from pennajax.ecosystem.arrays import library_for
 from pennajax.ecosystem.equations import Rates, age_flows, limiting_factor, resource_growth
 
@@ -71,15 +71,14 @@ def numbers_of(rates: Rates, state: State) -> tuple[Any, Any, Any]:
     return resource, population, population[..., None] * shares
 
 
-@dataclasses.dataclass(frozen=True)
-class Method:
-    """How to step."""
+class Method(eqx.Module):
+    """How to step. Only the tolerances can change without compiling anew."""
 
-    solver: Any
+    solver: Any = eqx.field(static=True)
     rtol: float
     atol: float
-    max_steps: int
-    adjoint: Any
+    max_steps: int = eqx.field(static=True)
+    adjoint: Any = eqx.field(static=True)
 
 
 def method_of(solver: Any, rtol: Any, atol: Any, max_steps: Any, adjoint: Any = None) -> Method:
@@ -91,12 +90,12 @@ def method_of(solver: Any, rtol: Any, atol: Any, max_steps: Any, adjoint: Any = 
             f"solver={type(solver).__name__}() has no error estimate to choose its steps by. Give "
             "an adaptive one, such as diffrax.Tsit5()."
         )
-    if checks.is_traced((rtol, atol)):
-        raise InputError("rtol and atol cannot be traced. Give plain numbers.")
     double = jax.config.values["jax_enable_x64"]
     rtol = (1e-9 if double else 1e-6) if rtol is None else rtol
     rtol = checks.number("rtol", rtol, above=0, at_most=1)
-    atol = rtol / 100 if atol is None else checks.number("atol", atol, above=0, at_most=1)
+    # In a famine the young are a minute share of a species, yet they are all of its future.
+    atol = (1e-100 if double else 1e-25) if atol is None else atol
+    atol = checks.number("atol", atol, above=0, at_most=1)
     max_steps = checks.whole("max_steps", max_steps, at_least=1, at_most=2**31 - 1)
     return Method(solver, rtol, atol, max_steps, adjoint or diffrax.RecursiveCheckpointAdjoint())
 
@@ -114,18 +113,16 @@ class Stretch(NamedTuple):
     """The state then."""
 
 
-@partial(jax.jit, static_argnames="method")
-def advance(
-    rates: Rates, state: State, begin: Any, times: Any, method: Method, floor: Any = None
-) -> Stretch:
-    """Solve from `begin` to the last of `times`, or until a living species falls to `floor`."""
+@jax.jit
+def advance(rates: Rates, state: State, times: Any, method: Method, floor: Any = None) -> Stretch:
+    """Solve from time 0 to the last of `times`, or until a living species falls to `floor`."""
     count = len(state.scale)
-    # diffrax has one absolute tolerance. The logarithms need rtol, so the shares are magnified.
-    magnified = method.rtol / method.atol
+    # An absolute error in a logarithm is a relative error in the size.
+    atol = jnp.repeat(jnp.array([method.rtol, method.atol]), np.array([count, state.shares.size]))
 
     def unpack(vector: Any) -> State:
         shares = vector[..., count:].reshape(*vector.shape[:-1], *state.shares.shape)
-        return State(state.scale, vector[..., :count], shares / magnified)
+        return State(state.scale, vector[..., :count], shares)
 
     def above_floor(t: Any, y: Any, args: Any, **_: Any) -> Any:
         heights = jnp.log(state.scale[1:]) + y[1:count] - jnp.log(floor)
@@ -138,16 +135,16 @@ def advance(
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(_velocity),
         method.solver,
-        t0=begin,
+        t0=0,
         t1=times[-1],
-        dt0=1e-3,
-        y0=jnp.concatenate([state.logs, magnified * state.shares.ravel()]),
+        dt0=None,
+        y0=jnp.concatenate([state.logs, state.shares.ravel()]),
         args=(rates, state.scale),
         saveat=diffrax.SaveAt(subs=[diffrax.SubSaveAt(ts=times), diffrax.SubSaveAt(t1=True)]),
-        stepsize_controller=diffrax.PIDController(
-            rtol=method.rtol, atol=method.rtol, norm=optx.max_norm, factormax=3
+        stepsize_controller=no_callbacks.Controller(
+            rtol=method.rtol, atol=atol, norm=optx.max_norm, factormax=3
         ),
-        adjoint=method.adjoint,
+        adjoint=no_callbacks.Adjoint(method.adjoint, times),
         event=event,
         max_steps=method.max_steps,
         throw=False,

@@ -120,17 +120,18 @@ class _Run:
             due = self.pending[: _BLOCK - 1]
             due = due[due < end]
             stop = min(end, self.pending[len(due)])
-            times = np.concatenate([due, np.full(_BLOCK - len(due), stop)])
+            # Counting from now leaves room for the tiny steps that follow an emptied age.
+            times = np.concatenate([due, np.full(_BLOCK - len(due), stop)]) - self.now
             stretch = jax.device_get(
-                flow.advance(self.rates, self.state, self.now, times, self.method, self.floor)
+                flow.advance(self.rates, self.state, times, self.method, self.floor)
             )
             self.steps += int(stretch.steps)
             status = flow.OUT_OF_STEPS if self.steps > self.method.max_steps else stretch.status
             if status != flow.SOLVED:
                 raise InputError(f"No solution up to time {stop:g}. {flow.MESSAGES[status]}")
-            self.now = float(stretch.end)
+            self.now = stop if stretch.end >= times[-1] else self.now + float(stretch.end)
             scale, logs, shares = stretch.saved
-            reached = int((due < self.now).sum())
+            reached = int((times[: len(due)] < stretch.end).sum())
             self.record(flow.State(scale, logs[:reached], shares[:reached]))
             self._settle(stretch.last)
 

@@ -1,6 +1,5 @@
 """The differentiable solve."""
 
-from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -71,7 +70,8 @@ def solve(
             ages, or a table (species, age from 0). Default 1, or a tenth of a crowd's capacity.
         solver: "dopri8", "tsit5", the stiff "kvaerno5", or any adaptive diffrax solver.
         rtol: Relative error allowed in a step. The default gives results to 1e-6 in float64.
-        atol: Absolute error allowed in an age's share of its species. Default `rtol` / 100.
+        atol: An age's share of its species is held to `rtol` down to this. The default is minute,
+            because a species recovers from a famine through its very few young.
         max_steps: Steps after which to give up.
         adjoint: How diffrax differentiates. The default suits `grad`; `jvp` and `jacfwd` need
             `diffrax.ForwardMode()`.
@@ -85,7 +85,7 @@ def solve(
     return solution
 
 
-@partial(jax.jit, static_argnames="method")
+@jax.jit
 def _solve(
     rates: Rates, state: flow.State, times: Any, lowest_defect: Any, method: flow.Method
 ) -> Solution:
@@ -96,7 +96,7 @@ def _solve(
     if rates.coupling == "crowding":
         valid &= state.scale[1] <= rates.capacity * (1 + _SLACK)
     # An invalid member of a batch takes no steps, so that it does not hold up the others.
-    stretch = flow.advance(rates, state, 0.0, jnp.where(valid, times, 0), method)
+    stretch = flow.advance(rates, state, jnp.where(valid, times, 0), method)
     status = jnp.where(valid, stretch.status, flow.INVALID)
     resource, population, ages = (
         jnp.where(status == flow.SOLVED, numbers, jnp.nan)

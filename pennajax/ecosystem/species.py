@@ -11,6 +11,9 @@ from pennajax.checks import InputError
 from pennajax.ecosystem.arrays import as_floats
 from pennajax.ecosystem.defects import curve, life_span
 
+# A curve that is meant to end at 1 may be computed a few digits above it.
+_ROUNDING = 1e-12
+
 
 class Species(eqx.Module):
     """A species whose genes are summed up by ε_a, the share that they kill after age a.
@@ -89,7 +92,7 @@ class Species(eqx.Module):
         if checks.is_traced((self.defects, self.growth, self.power)):
             return
         defects = defects_of(self)
-        outside = np.flatnonzero(~((defects >= 0) & (defects <= 1)))
+        outside = np.flatnonzero(~((defects >= 0) & (defects <= 1 + _ROUNDING)))
         if outside.size:
             remedy = (
                 f"With growth={self.growth:g} and power={self.power:g}, maturity={self.maturity} "
@@ -97,9 +100,27 @@ class Species(eqx.Module):
                 if self.defects is None
                 else "Give shares; a curve from defect_fractions needs a larger growth or max_age."
             )
-            raise InputError(
-                f"defects is {defects[outside[0]]:.6g} at age {outside[0]}, outside 0 to 1. {remedy}"
-            )
+            age = outside[0]
+            raise InputError(f"defects is {defects[age]:.10g} at age {age}, not 0 to 1. {remedy}")
+
+    @classmethod
+    def from_penna(
+        cls, source: Any, *, method: str = "hazard", name: str | None = None
+    ) -> "Species":
+        """The species with the genes, breeding ages and birth rate of a Penna population.
+
+        Args:
+            source: A `Penna` model, for its exact stationary state, or a finished run of one, for
+                its last half.
+            method: With "hazard", ε_a is the share of those aged a who die before a + 1 of anything
+                but crowding; a `CrowdedSpecies` then has exactly the Penna age profile. With
+                "share" it is Dudek's share of the whole population with a defect at locus a + 1,
+                which suits threshold 1 only, and that roughly.
+            name: A label for results and events.
+        """
+        from pennajax.ecosystem.penna_genes import species_keywords
+
+        return cls(**species_keywords(source, method), name=name)
 
 
 @dataclass(frozen=True, kw_only=True)
