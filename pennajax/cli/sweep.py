@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +13,8 @@ import pennajax
 from pennajax import checks
 from pennajax.cli import setup, values
 from pennajax.cli.ecosystem_flags import NO_ECOSYSTEM_FLAGS, EcosystemFlags, read_scenario
+from pennajax.cli.migrate import _start_unequal
+from pennajax.cli.migration_flags import NO_MIGRATION_FLAGS, MigrationFlags, world_of
 from pennajax.cli.output import SUMMARY_ONLY, Output
 from pennajax.cli.penna_flags import NO_FLAGS, PennaFlags
 from pennajax.cli.run_flags import DEFAULT_RUN, RunFlags
@@ -58,6 +61,31 @@ def penna(
     _sweep(
         build(pennajax.Logistic if logistic else pennajax.Penna, keywords), settings, grid, output
     )
+
+
+@command.command
+def migrate(
+    *,
+    grid: SweepFlags,
+    model: Path | None = None,
+    migration: MigrationFlags = NO_MIGRATION_FLAGS,
+    flags: PennaFlags = NO_FLAGS,
+    run: RunFlags = DEFAULT_RUN,
+    output: Output = SUMMARY_ONLY,
+) -> None:
+    """Sweep several locations linked by migration.
+
+    Equal locations start up to 1% apart, unless --initial-density gives each its own.
+
+    Args:
+        model: A TOML file as for `migrate`. Flags override it.
+    """
+    file = values.read_toml(model)
+    settings = run.over(file)
+    world = world_of(file, flags.given() | migration.given())
+    for note in _start_unequal(world, settings):
+        print(note, file=sys.stderr)
+    _sweep(world, settings, grid, output)
 
 
 @command.command

@@ -1,6 +1,7 @@
 """The flags that say what a sweep varies, where it runs and where it keeps its points."""
 
 import importlib.util
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from pennajax.cli import values
 @dataclass(frozen=True, kw_only=True)
 class SweepFlags:
     vary: Annotated[list[str], Parameter(json_list=False)]
-    """A parameter and its values: threshold=1:15, birth-rate=0.2:1:0.1 (first:last:step) or
+    """A parameter and its values: threshold=1:15, birth-rate=0.2:1:9 (FIRST:LAST:COUNT) or
     capacity=1e4,1e6. Separate values that are lists by slashes. Repeat the flag for a grid."""
     keep: str | None = None
     """Variables to keep besides the means, as in max_age,survival. Default: all."""
@@ -68,11 +69,16 @@ class SweepFlags:
             yield None
             return
         with ThreadPoolExecutor(cores) as threads:
-            yield threads
+            try:
+                yield threads
+            except KeyboardInterrupt:
+                # Python would wait for the running points, only to discard them.
+                signal.signal(signal.SIGINT, signal.SIG_DFL)
+                signal.raise_signal(signal.SIGINT)
 
 
 def _values(name: str, part: str, flag: str) -> list[Any]:
-    """One value, or those of first:last or first:last:step, counted in exact decimals."""
+    """One value, the whole numbers FIRST:LAST, or the evenly spaced FIRST:LAST:COUNT."""
     from pennajax.runs.sweep_grid import MOST_POINTS
 
     if not part.strip():
@@ -80,20 +86,20 @@ def _values(name: str, part: str, flag: str) -> list[Any]:
     if ":" not in part:
         return [values.parse(name, part)]
     try:
+        # Exact decimals, so that 0.3 is the same point of every range that holds it.
         first, last, *given = (Fraction(repr(float(end))) for end in part.split(":"))
-        (step,) = given or [1]
-        count = (last - first) // step + 1
-    except (ValueError, ZeroDivisionError):
-        count = 0
-    if count < 1:
-        raise InputError(f"--vary {flag} is no range. Write it like 1:15 or 0.2:1:0.1.")
-    if count > MOST_POINTS or (not given and max(first.denominator, last.denominator) > 1):
+        (count,) = given or [abs(last - first) + 1]
+        whole = count.denominator == 1 and (given or first.denominator == 1)
+    except ValueError:
+        whole = False
+    if not whole or not (2 if given else 1) <= count <= MOST_POINTS:
         raise InputError(
-            f"--vary {flag} needs a step that gives at most {MOST_POINTS:,} values. Write it as "
-            "first:last:step."
+            f"--vary {flag} is not a range of up to {MOST_POINTS:,} values. Give whole numbers "
+            "FIRST:LAST as in 1:15, or FIRST:LAST:COUNT as in 0.2:1:9."
         )
+    step = (last - first) / max(count - 1, 1)
     kind = int if first.denominator == step.denominator == 1 else float
-    return [kind(first + index * step) for index in range(count)]
+    return [kind(first + index * step) for index in range(int(count))]
 
 
 def _client(address: str) -> Any:

@@ -34,19 +34,26 @@ def draw(dataset: xr.Dataset) -> Figure:
     for axes, name in zip(panels, names, strict=True):
         _draw_lines(axes, dataset[name], first)
         axes.set(xlabel=first, ylabel=_PANELS[name])
-    lines, labels = panels[0].get_legend_handles_labels()
+    _add_legend(panels[0], figure, "outside right upper")
+    if len(panels[-1].containers) != len(panels[0].containers):
+        _add_legend(panels[-1], panels[-1], "best")
+    return figure
+
+
+def _add_legend(axes: Axes, holder: Any, place: str) -> None:
+    """Name up to a dozen lines, spread evenly."""
+    lines, labels = axes.get_legend_handles_labels()
     if len(lines) > 1:
         shown = np.unique(np.linspace(0, len(lines) - 1, 12).round().astype(int))
-        entries = [lines[i] for i in shown], [labels[i] for i in shown]
-        figure.legend(*entries, loc="outside right upper")
-    return figure
+        holder.legend([lines[i] for i in shown], [labels[i] for i in shown], loc=place)
 
 
 def _draw_lines(axes: Axes, values: xr.DataArray, along: str) -> None:
     if values[along].dtype.kind in "iuf":
         values = values.sortby(along)
         _scale(axes, values[along].to_numpy())
-    others = [dim for dim in values.dims if dim not in (along, "replicate")]
+    several = [dim for dim, size in values.sizes.items() if size > 1]
+    others = [dim for dim in several if dim not in (along, "replicate")]
     combinations = list(np.ndindex(*(values.sizes[dim] for dim in others)))
     colours: Any = COLOURS
     if len(combinations) > len(COLOURS):
