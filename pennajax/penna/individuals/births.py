@@ -6,23 +6,26 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pennajax.penna.individuals import bits, chunks, genome
+from pennajax.penna.individuals import bits, chunks, genome, trials
 from pennajax.penna.individuals.bits import WORD
 from pennajax.penna.individuals.layout import Layout
 from pennajax.penna.individuals.parameters import Parameters
-from pennajax.penna.individuals.randomness import CERTAIN, Purpose, below, chance, draw, trials
+from pennajax.penna.individuals.randomness import CERTAIN, Purpose, below, chance, draw
 
 
 class Brood(NamedTuple):
-    """A chunk of possible parents, each about to have one child."""
+    """A chunk of newborns that are still copies of their mothers."""
 
     layout: Layout
     parameters: Parameters
     key: Array
     mothers: Array
     """(row, individual)"""
-    children: Array
-    """(individual,) a number for each child's random draws."""
+    start: Array
+
+    def draw(self, purpose: Purpose, nth: Array | int = 0) -> tuple[Array, Array]:
+        """Two random words for each child."""
+        return draw(self.key, purpose, self.start + lax.iota(jnp.int32, self.layout.chunk), nth)
 
 
 def breed(
@@ -37,34 +40,63 @@ def breed(
     if layout.sexual:
         males, male_count = _males(layout, parameters, cells, base, ends)
         parents = jnp.where(male_count > 0, parents, 0)
-    words = layout.chunk // WORD
+    nursery, room = base + ends[0], layout.room - ends[0]
+    cells, born = _copy_mothers(
+        layout, parameters, key, cells, (base + first, parents), (nursery, room)
+    )
 
-    def litter(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        """One child for each parent; in the last litter, only for the lucky."""
-        odds = jnp.where(number < parameters.whole_births, CERTAIN, chance(parameters.extra_birth))
+    def develop(start: Array, cells: Array) -> Array:
+        brood = Brood(layout, parameters, key, chunks.read(layout, cells, nursery + start), start)
+        fathers = _fathers(brood, cells, males, male_count) if layout.sexual else None
+        return chunks.write(cells, nursery + start, _children(brood, fathers))
 
-        def bear(start: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    return chunks.each_chunk(layout.chunk, jnp.where(born > room, 0, born), develop, cells), born
+
+
+def _copy_mothers(
+    layout: Layout,
+    parameters: Parameters,
+    key: Array,
+    cells: Array,
+    parents: tuple[Array, Array],
+    nursery: tuple[Array, Array],
+) -> tuple[Array, Array]:
+    """⌊B⌋ copies of each mother, and one more with the remainder's probability.
+
+    `parents` and `nursery` are each a slot and a size.
+    """
+    (first, total), (target, room) = parents, nursery
+
+    def litter(probability: Array | None, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        def copy(start: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             cells, born = carry
-            who = start + lax.iota(jnp.int32, layout.chunk)
-            mothers = chunks.read(layout, cells, base + first + start)
-            brood = Brood(layout, parameters, key, mothers, number * parents + who)
-            fathers = (
-                _fathers(layout, key, cells, who, males, male_count) if layout.sexual else None
-            )
-            children = _children(brood, fathers)
-            at = base + jnp.minimum(ends[0] + born, layout.room)
-            mask = bits.first(parents - start, words)
-            if layout.sexual:
-                mask &= bits.pack(mothers[layout.row("male")] == 0)
-            mask &= trials(key, Purpose.EXTRA_BIRTH, start, layout.chunk, odds)
-            running = bits.ones_before_each_word(mask)
-            cells = chunks.append(layout, cells, at, children, mask, running)
+            mothers = chunks.read(layout, cells, first + start)
+            at = target + jnp.minimum(born, room)
+            mask = bits.first(total - start, layout.chunk // WORD)
+            if probability is None:
+                cells = chunks.write(cells, at, chunks.apart(layout, jnp.copy, mothers))
+            else:
+                mask &= trials.even(layout, key, Purpose.EXTRA_BIRTH, start, probability)
+                if layout.sexual:
+                    mask &= bits.pack(mothers[layout.row("male")] == 0)
+                    # Until a child's sex is drawn, that row says which mother it came from.
+                    who = (start + lax.iota(jnp.int32, layout.chunk)).astype(jnp.uint32)
+                    mothers = mothers.at[layout.row("male")].set(who)
+                running = bits.ones_before_each_word(mask)
+                cells = chunks.append(layout, cells, at, mothers, mask, running)
             return cells, jnp.minimum(born + bits.count(mask), 2**30)
 
-        return chunks.each_chunk(layout.chunk, parents, bear, carry)
+        return chunks.each_chunk(layout.chunk, total, copy, carry)
 
-    litters = parameters.whole_births + (parameters.extra_birth > 0)
-    return chunks.each(jnp.where(parents > 0, litters, 0), litter, (cells, jnp.int32(0)))
+    def sifted(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        return litter(jnp.where(number < uncopied, 1, parameters.extra_birth), carry)
+
+    carry = cells, jnp.int32(0)
+    uncopied = jnp.where(total > 0, parameters.whole_births, 0)
+    if not layout.sexual:
+        carry = chunks.each(uncopied, lambda _, carry: litter(None, carry), carry)
+        uncopied = jnp.int32(0)
+    return chunks.each(uncopied + (parameters.extra_birth > 0), sifted, carry)
 
 
 def _children(brood: Brood, fathers: Array | None) -> Array:
@@ -96,36 +128,33 @@ def _mutated(brood: Brood, purpose: Purpose, strings: Array) -> Array:
         whole = nth < parameters.whole_mutations
         odds = jnp.where(whole, CERTAIN, chance(parameters.extra_mutation))
 
-        def site(child: Array) -> Array:
-            random = draw(brood.key, purpose, child, nth)
-            return genome.mutation_site(random, odds, layout.genome_length)
-
-        sites = chunks.apart(layout, jax.vmap(site), brood.children)
+        site = jax.vmap(genome.mutation_site, (0, None, None))
+        sites = chunks.apart(
+            layout, lambda: site(brood.draw(purpose, nth), odds, layout.genome_length)
+        )
         return jax.vmap(genome.mutate, (1, 0, None), 1)(strings, sites, flip)
 
     return chunks.each(parameters.whole_mutations + (parameters.extra_mutation > 0), once, strings)
 
 
 def _gametes(brood: Brood, purpose: Purpose, genomes: Array) -> Array:
-    def point(child: Array) -> Array:
-        random, odds = draw(brood.key, purpose, child), chance(brood.parameters.crossover)
-        return genome.crossing_point(random, odds, brood.layout.genome_length)
-
-    points = chunks.apart(brood.layout, jax.vmap(point), brood.children)
+    point = jax.vmap(genome.crossing_point, (0, None, None))
+    odds, length = chance(brood.parameters.crossover), brood.layout.genome_length
+    points = chunks.apart(brood.layout, lambda: point(brood.draw(purpose), odds, length))
     return jax.vmap(genome.gamete, (1, 0), 1)(genomes, points)
 
 
 def _threshold(brood: Brood) -> Array:
     """The mother's threshold, or a fresh one from the range."""
     parameters = brood.parameters
-    word = draw(brood.key, Purpose.THRESHOLD, brood.children)[0]
+    word = brood.draw(Purpose.THRESHOLD)[0]
     fresh = (parameters.lowest_threshold + below(word, parameters.thresholds)).astype(jnp.uint32)
     mothers = brood.mothers[brood.layout.row("threshold")]
     return jnp.where(parameters.inherit_threshold, mothers, fresh)
 
 
 def _male(brood: Brood) -> Array:
-    return draw(brood.key, Purpose.SEX, brood.children)[0] & 1
+    return brood.draw(Purpose.SEX)[0] & 1
 
 
 def _mother(brood: Brood) -> Array:
@@ -161,10 +190,10 @@ def _males(
     return chunks.each_chunk(layout.chunk, total, collect, nobody)
 
 
-def _fathers(
-    layout: Layout, key: Array, cells: Array, who: Array, males: Array, male_count: Array
-) -> Array:
-    """(word, individual) the genome of each female's mate, who fathers all her litters."""
-    words = chunks.apart(layout, lambda who: draw(key, Purpose.MATE, who)[0], who)
+def _fathers(brood: Brood, cells: Array, males: Array, male_count: Array) -> Array:
+    """(word, individual) the genome of each mother's mate, who fathers all her litters."""
+    layout = brood.layout
+    mothers = brood.mothers[layout.row("male")]
+    words = chunks.apart(layout, lambda who: draw(brood.key, Purpose.MATE, who)[0], mothers)
     slots = males[0].at[below(words, male_count)].get(mode="promise_in_bounds")
     return cells.at[: layout.genome_rows, slots].get(mode="promise_in_bounds")

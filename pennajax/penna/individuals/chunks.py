@@ -81,23 +81,20 @@ def append(
     # and add those windows where they belong.
     rows, size = chunk.shape
 
-    def prepare(chunk: Array, digits: Array, kept: Array, at: Array) -> tuple[Array, Array, Array]:
+    def sources(digits: Array, kept: Array) -> Array:
         lane = lax.iota(jnp.uint32, WORD)
         within = sum((digits[j][:, None] >> lane & 1) << j for j in range(5))
         source = WORD * lax.iota(jnp.uint32, len(kept))[:, None] + within
-        source = jnp.where(lane < kept[:, None], source, size)
-        return jnp.pad(chunk, ((0, 0), (0, WORD))), source, at
+        return jnp.where(lane < kept[:, None], source, size)
 
+    def close_up(chunk: Array, source: Array, at: Array) -> tuple[Array, Array]:
+        by_word = lax.GatherDimensionNumbers((1,), (1,), (1,))
+        taken = lax.gather(chunk, source[..., None], by_word, (rows, 1), mode="clip")
+        return jnp.where(source[:, None] < size, taken, 0), at
+
+    source = apart(layout, sources, bits.positions_of_ones(mask), lax.population_count(mask))
     # `at` passes through too: every write then comes after every read, and XLA updates in place.
-    digits, kept = bits.positions_of_ones(mask), lax.population_count(mask)
-    padded, source, at = apart(layout, prepare, chunk, digits, kept, at)
-    windows = lax.gather(
-        padded,
-        source[..., None],
-        lax.GatherDimensionNumbers((1,), (1,), (1,)),
-        (rows, 1),
-        mode="promise_in_bounds",
-    )
+    windows, at = apart(layout, close_up, chunk, source, at)
     return lax.scatter_add(
         write(cells, at, jnp.zeros_like(chunk)),
         (at + running)[:, None],
@@ -124,13 +121,13 @@ def at_least(ends: Array, age: Array) -> Array:
 
 def ages_in(layout: Layout, ends: Array, start: Array) -> Array:
     """(chunk,) the ages of the individuals from number `start` on."""
-    who = start + lax.iota(jnp.int32, layout.chunk)
-    oldest, youngest = ((ends[1:] > end).sum(dtype=jnp.int32) for end in (start, who[-1]))
-    return each(
-        oldest - youngest,
-        lambda k, ages: ages + (who < ends[youngest + k + 1]),
-        jnp.full(layout.chunk, youngest),
-    )
+    edges = start, start + layout.chunk - 1
+    oldest, youngest = ((ends[1:] > edge).sum(dtype=jnp.int32) for edge in edges)
+
+    def add_a_year(k: Array, ages: Array) -> Array:
+        return ages + (lax.iota(jnp.int32, layout.chunk) < ends[youngest + k + 1] - start)
+
+    return each(oldest - youngest, add_a_year, jnp.full(layout.chunk, youngest))
 
 
 def sift(

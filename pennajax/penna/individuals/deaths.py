@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from pennajax.penna.individuals import bits, chunks, genome
+from pennajax.penna.individuals import bits, chunks, genome, trials
 from pennajax.penna.individuals.bits import WORD
 from pennajax.penna.individuals.layout import Layout
 from pennajax.penna.individuals.parameters import Parameters
-from pennajax.penna.individuals.randomness import Purpose, chance, draw, happens, trials
+from pennajax.penna.individuals.randomness import Purpose
 from pennajax.penna.records import CAUSES
 
 
@@ -34,20 +34,11 @@ class Chunk(NamedTuple):
 
     def all_with(self, purpose: Purpose, probability: Array) -> Array:
         """A mask with one probability for all."""
-        return trials(self.key, purpose, self.start, self.layout.chunk, chance(probability))
+        return trials.even(self.layout, self.key, purpose, self.start, probability)
 
     def each_with(self, purpose: Purpose, probabilities: Array) -> Array:
         """A mask with a probability for each."""
-        return uneven_trials(self.layout, self.key, purpose, self.start, probabilities)
-
-
-def uneven_trials(
-    layout: Layout, key: Array, purpose: Purpose, start: Array, probabilities: Array
-) -> Array:
-    """A mask of trials for the chunk from `start` on, each with its own probability."""
-    who = start + lax.iota(jnp.int32, layout.chunk)
-    odds = chunks.apart(layout, chance, probabilities)
-    return bits.pack(chunks.apart(layout, lambda: happens(draw(key, purpose, who)[0], odds)))
+        return trials.uneven(self.layout, self.key, purpose, self.start, probabilities)
 
 
 def crowding(chunk: Chunk) -> Array:
@@ -124,7 +115,7 @@ def catastrophe(
 
     def choose(start: Array, cells: Array, alive: Array, _: None) -> tuple[Array, Array, None]:
         own = shares[chunks.ages_in(layout, ends, start)]
-        return cells, alive & ~uneven_trials(layout, key, Purpose.CATASTROPHE, start, own), None
+        return cells, alive & ~trials.uneven(layout, key, Purpose.CATASTROPHE, start, own), None
 
     return chunks.sift(layout, cells, base, cohorts, choose, None)[:2]
 

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pennajax.penna.individuals import bits, chunks
+from pennajax.penna.individuals import bits, chunks, trials
 from pennajax.penna.individuals.layout import Layout
-from pennajax.penna.individuals.randomness import Purpose, below, chance, draw, trials
+from pennajax.penna.individuals.randomness import Purpose, below, chance, draw
 
 MOST_HANDED_ON = 1024
 
@@ -26,7 +26,7 @@ def migrate(
 
     def sift_home(part: Array, cells: Array, leavers: bool, into: tuple[Array, Array]) -> Any:
         def choose(start: Array, chunk: Array, here: Array, _: None) -> tuple[Array, Array, None]:
-            leave = trials(keys[part], Purpose.LEAVING, start, layout.chunk, chance(leaving[part]))
+            leave = trials.even(layout, keys[part], Purpose.LEAVING, start, leaving[part])
             return chunk, here & (leave if leavers else ~leave), None
 
         return chunks.sift(layout, cells, bases[part], cohorts[part], choose, None, into)[:2]

@@ -75,21 +75,3 @@ def happens(word: Array, odds: Array) -> Array:
 def below(word: Array, limit: ArrayLike) -> Array:
     """A random word as a whole number from 0 to limit − 1, uniform to within limit / 2³²."""
     return lax.rem(word, jnp.asarray(limit).astype(jnp.uint32)).astype(jnp.int32)
-
-
-def trials(key: Array, purpose: Purpose, start: Array, size: int, odds: Array) -> Array:
-    """A mask of `size` independent trials with one `chance`, for individuals from `start` on.
-
-    Each trial takes 16 bits, and the chance is rounded to 16 bits at random for each 32 trials.
-    So each trial has exactly its chance, and two of them have a covariance of at most 2⁻³⁴, less
-    than the rounding of a 32-bit draw.
-    """
-    words = (start >> 5) + lax.iota(jnp.int32, size // 32)
-    limit = (odds + (draw(key, purpose, words, 8)[0] >> 17)) >> 15
-    nth = lax.iota(jnp.uint32, 8)[:, None]
-    x, y = draw(key, purpose, words, nth)
-    hits = [
-        (half < limit).astype(jnp.uint32) for half in (x & 0xFFFF, x >> 16, y & 0xFFFF, y >> 16)
-    ]
-    nibbles = hits[0] | hits[1] << 1 | hits[2] << 2 | hits[3] << 3
-    return (nibbles << 4 * nth).sum(axis=0, dtype=jnp.uint32)
