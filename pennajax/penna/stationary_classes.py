@@ -82,9 +82,9 @@ def failed_assumptions(matrix: Floats, leader: int | None = None) -> dict[int, s
     used = np.flatnonzero(matrix.any(axis=0))
     diagonal = matrix.diagonal()[used]
     failed = {}
-    if leader == used[-1]:
+    if leader == (last := used[-1]):
         failed[1] = (
-            f"the last class, m={leader + 1}, stays populated, so the matrix's size limits life"
+            f"the last class, m={last + 1}, stays populated, so the matrix's size limits life"
         )
     if (longer := np.argwhere(np.tril(matrix, -1))).size:
         child, parent = longer[0] + 1
@@ -148,9 +148,9 @@ def _probabilities(given: Any) -> Floats:
         )
     sums = matrix.sum(axis=0)
     used = (sums > 0) | matrix.any(axis=1)
-    if (wrong := np.flatnonzero(used & (abs(sums - 1) > _TOLERANCE))).size:
+    if (off := np.flatnonzero(used & (abs(sums - 1) > _TOLERANCE))).size:
         raise InputError(
-            f"The column of birth_matrix for death age {wrong[0] + 1} sums to "
-            f"{sums[wrong[0]]:.8g}, not 1. {layout}"
+            f"The column of birth_matrix for death age {off[0] + 1} sums to "
+            f"{sums[off[0]]:.8g}, not 1. {layout}"
         )
     return matrix

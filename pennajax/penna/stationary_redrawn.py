@@ -72,7 +72,7 @@ def list_genomes(model: Penna, solution: Solution) -> Genomes:
     return Genomes(death_ages, hits, np.array([len(ones) == loose for ones in early]))
 
 
-def newborns_by_death_age(model: Penna, life: Life, density: float, genomes: Genomes) -> Floats:
+def newborns_by_death_age(model: Penna, life: Life, density: float, genomes: Genomes) -> np.ndarray:
     """The newborns by death age from 1, up to a factor."""
     newborns = _settle(model, life, density, genomes, spared=None)
     weights = np.broadcast_to(newborns[:, None], genomes.death_ages.shape)

@@ -155,7 +155,7 @@ def _log_survivorship(life: Life, density: Array | float) -> Array:
     return jnp.cumsum(jnp.concatenate([jnp.zeros(1), _log(passing(life, density)[:-1])]))
 
 
-def _followers(matrix: Array, broods: Array, lag: Array, leader: Array) -> Array:
+def _followers(matrix: Any, broods: Array, lag: Array, leader: Array) -> Array:
     """Each class gets lag_m y_m = Σ A_mm′ W_m′ y_m′ from the longer-lived (Eq. 12 and 25)."""
     log_broods = _log(broods)
 

@@ -10,7 +10,7 @@ from pennajax.checks import InputError
 from pennajax.symbolic.derivation import Worksheet
 
 _VARIANTS = ("hunting", "crowding_weights", "back_mutation", "softness", "parental_care", "sexual")
-_WHOLE = {"integer": True, "positive": True}
+WHOLE: dict[str, Any] = {"integer": True, "positive": True}
 
 
 class Mutation(NamedTuple):
@@ -27,7 +27,7 @@ class Mutation(NamedTuple):
 @cache
 def mutation() -> Mutation:
     """Count the ways from a parent's patterns of ones to a child's, and sum for the diagonal."""
-    arguments = m, parent, L, T = sympy.symbols("m m_p L T", **_WHOLE)
+    arguments = m, parent, L, T = sympy.symbols("m m_p L T", **WHOLE)
     earlier = T * binomial(m - 1, T - 1) / (L * binomial(parent - 1, T - 1))
     ones = L + T - parent
     one_more = sympy.gammasimp(binomial(L, ones + 1) * (ones + 1) / (L * binomial(L, ones)))
@@ -89,8 +89,8 @@ def genome_symbols(sheet: Worksheet, *, capped: bool = True) -> tuple[Any, Any, 
         return int(min(given, unreachable) if capped else given)
 
     return (
-        sheet.symbol("L", "genome length", of=lambda model: model.genome_length, **_WHOLE),
-        sheet.symbol("T", "threshold; L + 1 stands for none", of=threshold, **_WHOLE),
+        sheet.symbol("L", "genome length", of=lambda model: model.genome_length, **WHOLE),
+        sheet.symbol("T", "threshold; L + 1 stands for none", of=threshold, **WHOLE),
         sheet.symbol(
             "M", "mutations", of=lambda model: model.mutations, integer=True, nonnegative=True
         ),
@@ -100,9 +100,9 @@ def genome_symbols(sheet: Worksheet, *, capped: bool = True) -> tuple[Any, Any, 
 def breeding_symbols(sheet: Worksheet) -> tuple[Any, Any, Any]:
     """Declare R, b and the age a."""
     return (
-        sheet.symbol("R", "maturity", of=lambda model: max(model.maturity, 1), **_WHOLE),
+        sheet.symbol("R", "maturity", of=lambda model: max(model.maturity, 1), **WHOLE),
         sheet.symbol("b", "birth rate", of=lambda model: model.birth_rate, positive=True),
-        sheet.symbol("a", "age", **_WHOLE),
+        sheet.symbol("a", "age", **WHOLE),
     )
 
 

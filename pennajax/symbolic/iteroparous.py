@@ -8,10 +8,9 @@ from scipy import optimize
 from sympy import Eq, Max, Min, Sum
 
 from pennajax.symbolic import bit_string
-from pennajax.symbolic.bit_string import A, power_form
+from pennajax.symbolic.bit_string import WHOLE, A, power_form
 from pennajax.symbolic.derivation import Derivation, Worksheet, value_of
 
-_WHOLE = {"integer": True, "positive": True}
 _SPARSEST = 1e-9
 
 
@@ -25,16 +24,16 @@ def derive() -> Derivation:
         "last breeding age; L for breeding until death",
         of=lambda model: min(model.last_birth_age or model.genome_length, model.genome_length),
         solved=lambda known: known.get("L"),
-        **_WHOLE,
+        **WHOLE,
     )
     m = sheet.symbol(
         "m",
         "the leading death age",
         solved=lambda known: _leading_class(growth, m, x, known),
-        **_WHOLE,
+        **WHOLE,
     )
     x = sheet.symbol("x", "density", solved=lambda known: value_of(density, known), positive=True)
-    child = sheet.symbol("m_c", "a child's death age", **_WHOLE)
+    child = sheet.symbol("m_c", "a child's death age", **WHOLE)
     y = sympy.Function("y")
     earliest, latest = Max(R + 1, T), last + 1
     breeds = [m >= earliest, m <= latest]

@@ -32,7 +32,8 @@ PRINTED = {
     ("semelparous", "density_without_mutation"): "1 - (1 / b)**(1 / R)",
     ("iteroparous", "renormalised_matrix"): "A(m_c, m, L, T, M) * (1 - (1 - x)**(m - R)) / x",
     ("iteroparous", "death_age_condition"): (
-        f"((L + T - m + 1) / L)**M / {KEPT} * (1 - (1 - x)**(m - 1 - R)) / (1 - (1 - x)**(m - R)) < 1"
+        f"((L + T - m + 1) / L)**M / {KEPT}"
+        " * (1 - (1 - x)**(m - 1 - R)) / (1 - (1 - x)**(m - R)) < 1"
     ),
     ("iteroparous", "density_equation"): f"Eq(((1 - x)**R - (1 - x)**m) / x, 1 / (b * {KEPT}))",
     ("iteroparous", "class_critical_birth_rate"): f"1 / ((m - R) * {KEPT})",

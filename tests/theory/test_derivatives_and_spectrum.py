@@ -27,7 +27,9 @@ def test_batched_derivatives_equal_finite_differences(x64, tolerance):
         (observed(b + 1e-6) - observed(b - 1e-6)) / 2e-6 if b else np.zeros(34) for b in rates
     ]
     with jax.enable_x64(x64):
-        both = jax.jit(jax.vmap(lambda b: (observed(b), jax.jacrev(observed)(b))))
+        both = jax.jit(
+            jax.vmap(lambda b: (observed(b), (jax.jacfwd if x64 else jax.jacrev)(observed)(b)))
+        )
         values, derivatives = both(jnp.array(rates))
     assert values.dtype == (np.float64 if x64 else np.float32)
     np.testing.assert_allclose(values, [observed(b) for b in rates], atol=tolerance)
@@ -39,7 +41,7 @@ def test_second_derivative_of_the_salmons_density():
         return pj.stationary(dataclasses.replace(SALMON, birth_rate=birth_rate)).density
 
     expected = -(1 - density(10.0)) * (1 / 11) * (12 / 11) / 10**2
-    assert jax.grad(jax.grad(density))(10.0) == pytest.approx(expected, rel=1e-4)
+    assert jax.jit(jax.jacfwd(jax.jacfwd(density)))(10.0) == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_plain_model_stays_in_float64_inside_jit():

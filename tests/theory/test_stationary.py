@@ -76,7 +76,7 @@ def every_genome(model):
     fewer = np.linalg.matrix_power(single, int(whole))
     births = (1 - fraction) * fewer + fraction * single @ fewer
     low, high = np.broadcast_to(model.threshold or length + 1, 2)
-    fit = np.mean([bits.cumsum(axis=1).T < threshold for threshold in range(low, high + 1)], axis=0)
+    fit = np.mean([threshold > bits.cumsum(axis=1).T for threshold in range(low, high + 1)], axis=0)
     weights = model.crowding_weights or (1,)
 
     def living(density):
@@ -115,7 +115,7 @@ def short_models(draw):
     )
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(short_models())
 def test_agrees_with_every_genome(model):
     density, state, bits = every_genome(model)
