@@ -1,5 +1,6 @@
 """The relations between a life table's columns, used to confirm a reading or to find one."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ def decrements(survivors: Curve) -> np.ndarray:
     return 1 - ratio(following, survivors.values)
 
 
-def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+def ratio(top: np.ndarray | float, bottom: np.ndarray) -> np.ndarray:
     """top / bottom, and NaN where the bottom is 0."""
     return top / np.where(bottom > 0, bottom, np.nan)
 
@@ -57,7 +58,7 @@ class Comparison(NamedTuple):
 
 def compare(q: Curve, survivors: Curve, slack: float = 0.02) -> Comparison | None:
     """Set a column of q, in any unit, against the survivors."""
-    implied = Curve(**vars(survivors) | {"values": decrements(survivors)}).at(q.age)
+    implied = replace(survivors, values=decrements(survivors)).at(q.age)
     compared = np.isfinite(implied) & np.isfinite(q.values) & np.isfinite(q.width)
     telling = compared & (implied > 0) & (q.values > 0)
     if not telling.any():

@@ -114,9 +114,11 @@ def _transposed(sheet: Sheet) -> Sheet:
     filled = [width - row.count("") for row in sheet.rows]
     top = next(index for index, count in enumerate(filled) if 2 * count > max(filled))
     body = [row for row, count in zip(sheet.rows[top:], filled[top:], strict=True) if count > 2]
-    titles = [" ".join(str(cell) for cell in row if cell != "") for row in sheet.rows[:top]]
+    titles = [
+        " ".join(str(cell) for cell in row if cell != "") for row in sheet.rows[:top][-_HEAD:]
+    ]
     rows: list[list[Cell]] = [[title, *[""] * (len(body) - 1)] for title in titles]
-    lines = [0] * top
+    lines = [0] * len(titles)
     for line, column in enumerate(zip(*body, strict=True), 1):
         if column.count("") < len(column):
             rows.append(list(column))

@@ -80,6 +80,15 @@ class Block:
                     row[column] = row[column - 1] if has_lower or spans_gap else ""
         return [_labels(rows, column) for column in range(len(self.sheet.rows[0]))]
 
+    @cached_property
+    def words(self) -> set[str]:
+        """Every label of the headings, folded."""
+        return {fold(part) for parts in self.own_headings for part in parts}
+
+    @cached_property
+    def has_females(self) -> bool:
+        return any(vocabulary.sex_of(word) == "female" for word in self.words)
+
     def name(self, column: int) -> str:
         return " ".join(self.headings[column]) or f"column {column + 1}"
 

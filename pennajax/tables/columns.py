@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pennajax.checks import InputError
 from pennajax.tables import vocabulary
@@ -135,12 +135,11 @@ def _from_titles(
 def _heading(block: Block, column: int) -> _Heading:
     upward = block.headings[column][::-1]
 
-    def first(read: Callable) -> object:
+    def first(read: Callable) -> Any:
         return next(filter(None, map(read, upward)), None)
 
     # M is male beside an F, and the death rate otherwise.
-    beside = {fold(part) for parts in block.headings for part in parts}
-    lettered = "m" in beside and not beside.isdisjoint("fwkv")
+    lettered = "m" in block.words and not block.words.isdisjoint("fwkv")
     sexes = [vocabulary.sex_of(part) for part in upward]
     for part in upward:
         letter = re.search(r"(?:^|[ .])([mfwkvtb])$", fold(part))
@@ -148,13 +147,12 @@ def _heading(block: Block, column: int) -> _Heading:
             sexes.append(vocabulary.sex_of_code(letter[1]))
     sex = next((sex for sex in sexes if sex in ("male", "female")), None)
     if sex is None and "total" in sexes:
-        has_parts = lettered or any(vocabulary.sex_of(part) == "female" for part in beside)
-        sex = "total" if has_parts or not block.context.sex else None
+        sex = "total" if lettered or block.has_females or not block.context.sex else None
     meaning = vocabulary.meaning_of(" ".join(block.own_headings[column]))
     meaning = meaning or first(vocabulary.meaning_of)
     if meaning is None and not (lettered and sex):
         meaning = first(vocabulary.vague_meaning_of)
-    return _Heading(meaning, first(vocabulary.year_of), sex, first(vocabulary.per_of))  # type: ignore[arg-type]
+    return _Heading(meaning, first(vocabulary.year_of), sex, first(vocabulary.per_of))
 
 
 def _year_column(block: Block, samples: dict[int, list[Cell]]) -> int | None:

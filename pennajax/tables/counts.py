@@ -1,5 +1,6 @@
 """Mortality from counts: deaths with exposures, a cohort, and censuses."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def with_exposures(deaths: Curve, living: Curve, request: Request) -> dict[str, 
 
 
 def _refuse_other_classes(one: Curve, other: Curve) -> None:
-    widths = Curve(**vars(other) | {"values": other.width}).at(one.age)
+    widths = replace(other, values=other.width).at(one.age)
     differ = (widths != one.width) & np.isfinite(widths) & np.isfinite(one.width)
     source = other.column.block.sheet.source
     one.refuse(differ, f"{source} has another age class there", "Give both by the same ages")
@@ -131,7 +132,7 @@ def two_censuses(first: Curve, second: Curve, request: Request) -> dict[str, Any
     for counted in (first, second):
         wide = np.isfinite(counted.width) & (counted.width != 1)
         counted.refuse(wide, "its class is not one year wide", "Give censuses by single years")
-    closed = Curve(**vars(second) | {"values": np.where(second.width == 1, second.values, np.nan)})
+    closed = replace(second, values=np.where(second.width == 1, second.values, np.nan))
     q = 1 - arithmetic.ratio(closed.at(first.age + 1), first.values)
     grew = q < 0
     if grew.sum() > np.isfinite(q).sum() / 2:

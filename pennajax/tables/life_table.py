@@ -126,6 +126,7 @@ class LifeTable:
         """Undo `to_dataset`."""
         if dataset.attrs.get("kind") != "life_table":
             raise InputError("This result is not a life table. Give one that `table` saved.")
-        arrays = {name: dataset[name].to_numpy() for name in BY_AGE + _BY_ANIMAL if name in dataset}
+        names = (name for name in BY_AGE + _BY_ANIMAL if name in dataset)
+        arrays: dict[str, Any] = {name: dataset[name].to_numpy() for name in names}
         labels = {name: dataset.attrs[name] for name in _LABELS if name in dataset.attrs}
         return cls(**arrays, **labels, understood=tuple(dataset.attrs["understood"].split("\n")))

@@ -96,6 +96,7 @@ def read(records: Records, request: Request) -> dict[str, Any]:
     request.note(f"Column: lifetime from {quote(records.headings[column])}")
     lifetimes = records.sheet.numbers(rows, column)
     records.refuse(lifetimes < 0, rows, column, "a lifetime cannot be negative")
+    records.refuse(lifetimes > 1e12, rows, column, "no lifetime is so long in any unit")
     if (blank := np.isnan(lifetimes)).all():
         raise InputError(f"{records.sheet.title} has no lifetimes for this choice. Widen it.")
     if blank.any():

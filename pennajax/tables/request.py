@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 from pennajax import checks
@@ -48,7 +49,7 @@ def checked(
     elif isinstance(where, str) or not isinstance(where, Iterable):
         where = [] if where is None else [where]
     # checks.number would import JAX, which takes longer than reading the file.
-    if per is not None and not (isinstance(per, int | float) and 0 < per < math.inf):
+    if per is not None and not (isinstance(per, Real) and 0 < float(per) < math.inf):
         raise InputError(f"per={per!r} is not a positive number. Give one such as 1000.")
     return Request(
         year=None if year is None else _year(str(year).strip().removesuffix(".0")),
@@ -56,7 +57,7 @@ def checked(
         where=tuple(map(str, where)),
         holds=None if holds is None else checks.one_of("holds", holds, HOLDS),
         cohort=checks.switch("cohort", cohort),
-        per=per,
+        per=None if per is None else float(per),
         **settled,
     )
 

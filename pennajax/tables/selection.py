@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pennajax.checks import InputError
 from pennajax.tables import axis, blocks, columns, vocabulary
-from pennajax.tables.cells import fold, listing, quote, show
+from pennajax.tables.cells import Cell, fold, listing, quote, show
 from pennajax.tables.columns import Column
 from pennajax.tables.request import Request
 from pennajax.tables.sheets import Sheet, find_columns
@@ -26,7 +26,7 @@ class Selection(NamedTuple):
 def gather(sheets: list[Sheet], request: Request) -> list[Column]:
     """All columns that could give mortality, among the rows and labels asked for."""
     source, named = sheets[0].source, request.named
-    axes = [found for sheet in sheets if (found := axis.find(sheet, named.get("age")))]
+    axes = [one for sheet in sheets if (one := axis.find(sheet, named.get("age")))]
     found = [
         c for one in axes for block in blocks.cut(one) for c in columns.of_block(block, request)
     ]
@@ -76,7 +76,8 @@ def _meaningful(found: list[Column], request: Request) -> list[Column]:
 def _where(found: list[Column], condition: str, source: str) -> list[Column]:
     """Keep what has the label, or the rows that have the value, of `value` or `heading=value`."""
     heading, _, value = condition.partition("=") if "=" in condition else ("", "", condition)
-    wanted, kept, others = fold(value), [], {}
+    wanted, kept = fold(value), []
+    others: dict[Cell, str] = {}
     matching: dict[int, list[int]] = {}
     for column in found:
         block, table = column.block, column.block.sheet.rows
@@ -112,7 +113,8 @@ def choose(found: list[Column], request: Request) -> Selection:
     source = found[0].block.sheet.source
     meanings = {column.meaning for column in found} - {"width"}
     years = sorted({column.year for column in found if column.year})
-    is_census = meanings == {"population"}
+    # Years lived give an age structure, but are no count on one day that the next could follow.
+    is_census = meanings == {"population"} and vocabulary.meaning_of(found[0].label) != "exposures"
     if request.year is None and is_census and len(years) == 2 and after(years[0]) == years[1]:
         year: str | None = years[0]
     else:

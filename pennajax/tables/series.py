@@ -106,7 +106,8 @@ def _columns(records: Records, named: dict[str, str | int | None]) -> dict[str, 
                 f"Cannot tell which column of {records.sheet.title} is the {role}. Name it with "
                 f"--{role}-column, from: {records.choices()}."
             )
-        columns |= {role: column for column in found}
+        if found:
+            columns[role] = found[0]
     if len(columns) == 1:
         raise InputError(
             f"No column of {records.sheet.title} is called resource or population. Name one with "

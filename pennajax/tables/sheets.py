@@ -1,7 +1,9 @@
 """Any source as rectangles of cells: a text file, a workbook, a data frame or arrays."""
 
+import gc
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -64,9 +66,9 @@ class Sheet:
             return float(cell)
         readings = cells.readings(cell)
         if not readings or (self.decimal and self.decimal not in readings):
-            mark = f" with the decimal mark {self.decimal!r}" if readings else ""
+            how = f" with the decimal mark {self.decimal!r}" if readings else ""
             raise InputError(
-                f"{self.place(row)}: {quote(cell)} is not a number{mark}. Correct it or empty it."
+                f"{self.place(row)}: {quote(cell)} is not a number{how}. Correct it or empty it."
             )
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
@@ -106,7 +108,8 @@ def load(
     if decimal is not None:
         checks.one_of("decimal", decimal, (".", ","))
     is_file = isinstance(source, str | os.PathLike)
-    sheets = _from_file(source, encoding) if is_file else [_from_memory(source)]
+    with _collector_paused():
+        sheets = _from_file(source, encoding) if is_file else [_from_memory(source)]
     name = sheets[0].source if sheets else source
     sheets = [one for one in sheets if one.rows]
     if not sheets:
@@ -118,6 +121,18 @@ def load(
         names = listing(quote(one.name) for one in sheets if one.name) or "none"
         raise InputError(f"{name} has no sheet {sheet!r}. Its sheets: {names}.")
     return chosen
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows hold no cycles, and searching them for some takes as long as reading them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _from_file(source: str | os.PathLike[str], encoding: str | None) -> list[Sheet]:

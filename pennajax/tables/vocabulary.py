@@ -37,7 +37,8 @@ _WORDS = {
     "censored": r"censor|\b(?:lost|escaped|withdrawn)\b",
     "population": r"popula|\bpop(?:\b|\d|total|male|female)|census|poblaci|popolaz|bevolk|befolk"
     r"|folkm|ludnosc|einwohner|inhabitants|residents|人口|населен",
-    "width": r"^(?:age ?)?(?:grp|group|class|interval)? ?(?:width|span|length)$|interval \(n\)|^ageint$",
+    "width": r"^(?:age ?)?(?:grp|group|class|interval)? ?(?:width|span|length)$"
+    r"|interval \(n\)|^ageint$",
 }
 _PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _WORDS.items()}
 _SYMBOL = re.compile(r"(?<![^\W\d_])n?([qmpldtean])(?: ?\( ?[xa]\b[^)]*\)|_?x(?![^\W\d_]))", re.I)
@@ -82,7 +83,8 @@ AGE = re.compile(
 )
 CLOCK = re.compile(r"^(?:time|t|days?|weeks?|months?|hours?)(?: ?\(.*\)| (?:in )?[a-z]+s)?$")
 LIFETIME = re.compile(
-    r"life ?(?:span|time)|longevi|age ?at ?(?:death|exit)|death ?age|surv(?:ival)? ?\(?(?:time|days|weeks)"
+    r"life ?(?:span|time)|longevi|age ?at ?(?:death|exit)|death ?age"
+    r"|surv(?:ival)? ?\(?(?:time|days|weeks)"
     r"|time ?to ?(?:death|event)|follow.?up|futime|^duration|^days (?:lived|alive|survived)"
     r"|lebensdauer"
 )

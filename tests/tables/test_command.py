@@ -1,6 +1,7 @@
 """`pennajax table`, and saving what it read."""
 
 import csv
+from itertools import product
 
 import numpy as np
 import pytest
@@ -17,10 +18,11 @@ SOURCES = {
 
 
 def test_json_and_summary(cli, write):
-    path = write("year,sex,geo,age,qx\n" + "".join(
-        f"{year},{sex},{geo},{age},0.{year % 10}{len(sex)}{len(geo)}{age}\n"
-        for year in (1991, 1992) for sex in ("male", "female") for geo in ("A", "BB") for age in (0, 1)
-    ))  # fmt: skip
+    rows = [
+        [year, sex, geo, age, f"0.{year % 10}{len(sex)}{len(geo)}{age}"]
+        for year, sex, geo, age in product((1991, 1992), ("male", "female"), ("A", "BB"), (0, 1))
+    ]
+    path = write([["year", "sex", "geo", "age", "qx"], *rows])
     choice = ("--year", 1992, "--sex", "Male", "--where", "geo=BB")
     keys = cli("table", path, *choice, "--json").json
     assert (keys["age"], keys["width"], keys["q"]) == ([0, 1], [1, 1], [0.242, 0.2421])

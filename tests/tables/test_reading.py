@@ -187,6 +187,8 @@ def test_two_censuses_give_q_along_each_cohort():
     for table in tables:  # Age 2 goes on into the open class, where it cannot be followed.
         assert table.q == pytest.approx([0.1, 0.25])
     assert read(long, where="year=1996").basis == "census"
+    long["exposure"] = long.pop("population")
+    assert read(long, year=1996, holds="population").basis == "census"
 
 
 def test_cohorts_that_grow_between_censuses_are_left_out_aloud():
