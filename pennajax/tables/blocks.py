@@ -204,6 +204,8 @@ def _is_heading(axis: Axis, index: int, previous: Block | None) -> bool:
     rows = axis.sheet.rows
     row = rows[index]
     filled = [cell for cell in row if cell != ""]
+    if vocabulary.is_year(row[axis.columns[0]]) and len(filled) == 2:
+        return False  # A section's period, with a remark beside it.
     if len(filled) < 2:
         # A lone label belongs to its column only where that column would have none.
         column, top = row.index(filled[0]), axis.heading_row

@@ -401,7 +401,7 @@ def flags_beside_each_value(t, write):
     rows = [["Sterbetafel: Utopien", "Jahre"], ["", "männlich", "", "", "", "weiblich", "", "", ""]]
     rows += [["", *names * 2], ["", *["Ziffer", "Ziffer", "Anzahl", "Anzahl"] * 2]]
     for year in (2016, 2019):
-        rows.append([f"{year - 2}/{year % 100}"])
+        rows.append([f"{year - 2}/{year % 100}", "endgültig"])
         parts = [[[comma(q), "e", n, "e"] for q, n in rows_of(t(s, year), *"ql")] for s in SEXES]
         rows += beside([[f"{x} Jahre"] for x in range(41)], *parts)
     return write(
