@@ -97,7 +97,7 @@ def _values(name: str, part: str, flag: str) -> list[Any]:
             f"--vary {flag} is not a range of up to {MOST_POINTS:,} values. Give whole numbers "
             "FIRST:LAST as in 1:15, or FIRST:LAST:COUNT as in 0.2:1:9."
         )
-    step = (last - first) / max(count - 1, 1)
+    step = (last - first) / max(int(count) - 1, 1)
     kind = int if first.denominator == step.denominator == 1 else float
     return [kind(first + index * step) for index in range(int(count))]
 

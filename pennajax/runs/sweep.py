@@ -4,6 +4,7 @@ import inspect
 import json
 import secrets
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -54,7 +55,7 @@ def sweep(
         keep: The variables to keep besides the means. Default: all.
         store: A folder in which points are saved as they finish. A rerun skips them.
         executor: A Dask `Client`, or any `concurrent.futures.Executor`. Default: run here.
-        progress: Show a progress bar on standard error.
+        progress: Show progress on standard error.
         settings: Keywords of `simulate` or `integrate`, such as `steps` or `until`.
     """
     axes = sweep_grid.axes_of(model, vary)
@@ -79,8 +80,7 @@ def sweep(
         _stopping_at_ctrl_c(),
         closing(_run_points(executor, model, missing, settings)) as finished,
     ):
-        bar = {"total": len(missing), "console": Console(stderr=True), "disable": not progress}
-        for index, outcome in track(finished, "Sweeping", transient=True, **bar):
+        for index, outcome in _shown(finished, len(missing)) if progress else finished:
             outcomes[index] = outcome
             if saved and not isinstance(outcome, str):
                 saved.save(points[index], outcome)
@@ -148,6 +148,18 @@ def _stopping_at_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _shown(finished: Iterable[Any], total: int) -> Iterator[Any]:
+    """Pass the points on, with a bar for a person or about 20 lines for a log."""
+    console = Console(stderr=True)
+    if console.is_terminal or console.is_jupyter:
+        yield from track(finished, "Sweeping", total, console=console, transient=True)
+        return
+    for done, point in enumerate(finished, 1):
+        yield point
+        if done % max(total // 20, 1) == 0:
+            print(f"point {done}/{total}", file=sys.stderr, flush=True)
 
 
 def _run_points(
