@@ -77,7 +77,7 @@ def _mobilities(given: Any) -> list[float]:
 
 
 def _start_unequal(world: Any, settings: dict[str, Any]) -> list[str]:
-    """Set equal locations slightly apart in `settings`, and return a line that says so."""
+    """Set equal locations slightly apart in `settings`, and return lines that say so."""
     count, density = len(world.locations), settings.get("initial_density", 0.1)
     stationary = settings.get("start") == "stationary"
     mobilities = world.mobility if isinstance(world.mobility, tuple) else (world.mobility,) * count
@@ -96,10 +96,13 @@ def _start_unequal(world: Any, settings: dict[str, Any]) -> list[str]:
     else:
         density = checks.number("initial_density", density, above=0)
         settings["initial_density"] = [density * (1 - cut) for cut in cuts]
-    return [
+    note = [
         f"Equal locations start slightly unequal, up to {_IMBALANCE:.0%} apart, or the mean field "
         "could never part them."
     ]
+    if settings.get("replicates", 1) != 1:
+        note.append("Replicates may empty different locations, which their mean would hide.")
+    return note
 
 
 def _scan_keys(scan: Any) -> dict[str, Any]:

@@ -26,7 +26,7 @@ def affordable_loci(genome_length: int, thresholds: tuple[int, ...], updates: fl
     """How many loci to follow if `late` is updated so many times. 0 means that none is late."""
     if min(thresholds) >= genome_length:
         return 0
-    affordable = int(math.cbrt(_WORK / max(updates * len(thresholds), 1)))
+    affordable = round(math.cbrt(_WORK / max(updates * len(thresholds), 1)))
     return min(genome_length, MOST_LOCI, max(affordable, _FEWEST_LOCI))
 
 

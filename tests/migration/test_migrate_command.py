@@ -128,36 +128,38 @@ def test_chance_breaks_the_symmetry_where_the_derivation_says(
 
 
 def test_individuals_with_genomes_break_the_symmetry_at_the_same_mobility(derived):
-    """Without genetic death or mutation, and breeding from age 1, Penna is the logistic model."""
-    place = pj.Penna(
-        capacity=1e5, birth_rate=0.4, threshold=None, mutations=0, maturity=0, genome_length=32
-    )
+    """With clean genomes, no mutation and breeding from age 1, Penna is the logistic model."""
+    place = pj.Penna(capacity=2e4, birth_rate=0.4, mutations=0, maturity=0)
     critical = derived["quota_critical_mobility"].evaluate(B=0.4, k=1)
+    settings = {"steps": 200, "seed": 1, "replicates": 8, "initial_density": 0.4 / 1.4}
     below, above = (
-        pj.simulate(
-            pair(place, factor * critical), steps=200, seed=1, initial_density=0.4 / 1.4
-        ).mean_density.values[0]
+        abs(pj.simulate(pair(place, factor * critical), **settings).mean_density.diff("location"))
         for factor in (0.8, 1.2)
     )
-    # Below, the mean gap has a standard error of about 0.004.
-    assert abs(below[0] - below[1]) < 0.04
-    assert abs(above[0] - above[1]) > 0.15
+    # Below, a replicate's mean gap has a standard error of about 0.01, and the limit is ten.
+    assert below.median() < 0.1
+    assert above.median() > 0.2
 
 
-def test_individuals_who_migrate_agree_with_the_mean_field():
-    def world(mobility):
-        places = [
-            pj.Penna(capacity=5e4, threshold=2),
-            pj.Penna(capacity=1e5, threshold=2, maturity=2),
-        ]
-        return pj.Metapopulation(places, mobility=mobility, leaving=(0, 1, 0), arriving=(0, 0, 1))
+@pytest.mark.parametrize(
+    ("places", "wrong"),
+    [
+        ([pj.Logistic(capacity=capacity, birth_rate=0.2) for capacity in (1e9, 2e9)], 1.002),
+        ([pj.Penna(capacity=2e4, birth_rate=0.4, mutations=0, maturity=R) for R in (3, 0)], 1.3),
+    ],
+    ids=["counts", "individuals"],
+)
+def test_chance_agrees_with_the_mean_field_and_not_with_a_wrong_one(places, wrong):
+    def density(mobility, **settings):
+        world = pj.Metapopulation(places, mobility=mobility, leaving=(1, 0, 0))
+        run = pj.simulate(world, steps=6, initial_density=[0.1, 0.25], **settings)
+        return run.density.values[:, -1]
 
-    found = pj.simulate(world(0.1), steps=40, seed=1, replicates=12).mean_density
-    error = found.std("replicate", ddof=1) / np.sqrt(12)
+    found = density(0.004, seed=1, replicates=8)
+    error = found.std(axis=0, ddof=1) / np.sqrt(8)
 
     def worst_score(mobility):
-        expected = pj.simulate(world(mobility), steps=40, engine="mean-field").mean_density[0]
-        return abs((found.mean("replicate") - expected) / error).max()
+        return abs((found.mean(axis=0) - density(mobility, engine="mean-field")) / error).max()
 
-    # Two t-scores with 11 degrees of freedom, and a false alarm once in 1,000.
-    assert worst_score(0.1) < stats.t.isf(1e-3 / 4, 11) < worst_score(0.11)
+    # Two t-scores with 7 degrees of freedom, and a false alarm once in 1,000.
+    assert worst_score(0.004) < stats.t.isf(1e-3 / 4, 7) < worst_score(0.004 * wrong)

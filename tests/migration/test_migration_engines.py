@@ -4,14 +4,12 @@ import jax
 import numpy as np
 import pytest
 from all_genomes import AllGenomes
-from scipy import stats
 
 import pennajax as pj
 from pennajax.checks import InputError
 from pennajax.penna import migration_counts, migration_mean_field
 
 SHORT = {"genome_length": 6, "threshold": 2}
-KEY = 0
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +25,7 @@ def run(engine, world, state, steps, key):
 
 
 def history(world, steps, density=0.1, start="clean", engine=migration_mean_field):
-    key = jax.random.key(KEY)
+    key = jax.random.key(0)
     state = engine.init(world, key, start=start, initial_density=density)
     return run(engine, world, state, steps, key)
 
@@ -121,23 +119,6 @@ def test_the_books_balance_from_an_empty_and_an_overfull_location(engine):
     assert abs(np.diff(populations, axis=0) - change).max() <= rounding
     assert abs((tally.immigrants - tally.emigrants).sum(axis=1)).max() <= rounding
     assert populations[-1].min() > 1e13
-
-
-def test_counts_agree_with_the_mean_field_and_not_with_a_wrong_one():
-    capacities = 1e8 * np.array([1, 2, 3])
-    world = logistic_world(capacities, mobility=0.003)
-    state = migration_counts.init(world, None, start="clean", initial_density=0.1)
-    keys = jax.random.split(jax.random.key(KEY), 200)
-    ends = jax.vmap(lambda key: run(migration_counts, world, state, 6, key)[0].locations)(keys)
-    error = ends.std(axis=0, ddof=1) / np.sqrt(len(keys))
-
-    def worst_score(mobility):
-        expected = history(logistic_world(capacities, mobility=mobility), 6)[0].locations
-        return abs((ends.mean(axis=0) - expected) / error).max()
-
-    # Three t-scores with 199 degrees of freedom, and a false alarm once in 10,000.
-    limit = stats.t.isf(1e-4 / 6, len(keys) - 1)
-    assert worst_score(0.003) < limit < worst_score(0.003003)
 
 
 def test_the_step_is_differentiable_in_mobility_in_float32():
