@@ -167,7 +167,7 @@ def ecosystem(
         file: Columns time, resource and population, with gaps and either of the last two optional;
             or a result of `pennajax ecosystem` saved as .nc.
         free: The parameters to fit: any of the model's that is not a whole number, defects, the
-            two scales, or age_structure. Default regrowth,capacity,consumption,birth_rate.
+            two scales, or age_structure. Default: regrowth, capacity, consumption and the scales.
         classical: Fit the classical equations, which have no ages.
         model: A TOML file of the model, which flags override.
         species: Whose parameters are fitted, by name or index, if there are several species.

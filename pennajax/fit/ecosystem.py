@@ -20,9 +20,10 @@ from pennajax.fit.shooting import SeriesProblem, cut, shoot
 from pennajax.fit.timeline import COLUMNS, Timeline
 from pennajax.fit.unknowns import Unknown, Values, chosen, point_of
 
-_USUAL = ("regrowth", "capacity", "consumption", "birth_rate")
-_OF_MODEL = (*_USUAL, "handling_time", "power", "growth", "defects", "graduation", "removal")
-_OF_SERIES = (*COLUMNS, "age_structure", "time_scale", "resource_scale")
+_OF_RESOURCE = ("regrowth", "capacity", "consumption", "handling_time")
+_OF_MODEL = (*_OF_RESOURCE, "birth_rate", "power", "growth", "defects", "graduation", "removal")
+_SCALES = ("time_scale", "resource_scale")
+_OF_SERIES = (*COLUMNS, "age_structure", *_SCALES)
 _CLASSICAL = ("regrowth", "consumption", "death_rate", "conversion")
 
 
@@ -35,8 +36,8 @@ def fit_ecosystem(
     resource: float | None = None,
     population: Any = None,
     start_time: float | None = None,
-    time_scale: float = 1.0,
-    resource_scale: float = 1.0,
+    time_scale: float | None = None,
+    resource_scale: float | None = None,
     smoothness: float = 0.01,
     starts: int = 8,
 ) -> Fit:
@@ -49,29 +50,30 @@ def fit_ecosystem(
             parameters and hold for the rest. Or "classical", for the equations without ages.
         free: The parameters to fit: any of the model's that is not a whole number, `defects` (all
             ε_a), the next arguments, and `age_structure` (at the start). Default: regrowth,
-            capacity, consumption and birth_rate.
+            capacity, consumption and the scales that have no value, so that any units will do.
         species: Whose parameters are fitted, if there are several species.
         resource: Its value at the start. Default: fitted if the series has it, and otherwise 1.
         population: Likewise, and in any form that `solve` takes.
         start_time: When the start holds. Default: 0 if the series begins nearer to 0 than it is
             long, and otherwise its first time.
-        time_scale: Units of the series' time in one unit of the model's.
-        resource_scale: Units of the series' resource in one unit of the model's.
+        time_scale: Units of the series' time in one unit of the model's. Default 1.
+        resource_scale: Units of the series' resource in one unit of the model's. Default 1.
         smoothness: Weight of the penalty on second differences of logit ε_a, if they are free.
-        starts: The most starting points to try. The search ends once two reach the same fit.
+        starts: The most starting points to try. The search ends once two reach the same good fit.
     """
     data = timeline.prepare(series, start_time)
     starts = checks.whole("starts", starts, at_least=1)
     scales = {
-        "time_scale": checks.number("time_scale", time_scale, above=0),
-        "resource_scale": checks.number("resource_scale", resource_scale, above=0),
+        name: checks.number(name, value, above=0)
+        for name, value in zip(_SCALES, (time_scale, resource_scale), strict=True)
+        if value is not None
     }
     given = {"resource": resource, "population": population}
     with jax.enable_x64(True):
         problem: SeriesProblem
         if isinstance(model, str):
             checks.one_of("model", model, ["classical"])
-            if free is not None or species is not None or set(scales.values()) != {1}:
+            if free is not None or species is not None or scales:
                 raise InputError(
                     "The classical equations always fit their four rates, in the series' units. "
                     "Leave free, species and the scales out."
@@ -110,7 +112,8 @@ def _pose(
 ) -> tuple[AgeStructured, list[np.ndarray]]:
     models.check_model(model)
     choices = [name for name in _OF_MODEL if name in parameter_names(model)] + list(_OF_SERIES)
-    names = chosen([name for name in _USUAL if name in choices] if free is None else free, choices)
+    names = chosen(_usual(data, choices, scales) if free is None else free, choices)
+    scales = dict.fromkeys(_SCALES, 1.0) | scales
     whose = models.chosen(model, species)
     if len(whose) > 1 and set(names) & set(SPECIES_PARAMETERS):
         raise InputError(f"The model has {len(whose)} species. Say whose to fit with species.")
@@ -144,7 +147,7 @@ def _pose(
         held |= {name: shape[name] for name in ("growth", "power") if name not in names}
 
     segments = cut(data.times, data.observed)
-    longest = np.diff(segments.times[:, -1], prepend=0).max() / scales["time_scale"]
+    longest = segments.times.max() / scales["time_scale"]
     problem = AgeStructured(
         unknowns=tuple(unknowns),
         held=held,
@@ -157,6 +160,12 @@ def _pose(
     )
     guesses = [point_of(unknowns, held | each) for each in (values, _balanced(values, names, data))]
     return problem, guesses[:1] if np.array_equal(*guesses) else guesses
+
+
+def _usual(data: Timeline, choices: list[str], scales: Values) -> list[str]:
+    names = ["regrowth", "capacity", "time_scale"]
+    names += [{"resource": "resource_scale", "population": "consumption"}[x] for x in data.first]
+    return [name for name in names if name in choices and name not in scales]
 
 
 def _unknown(name: str, value: Any) -> Unknown:

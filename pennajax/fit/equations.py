@@ -40,7 +40,7 @@ class AgeStructured(SeriesProblem):
 
     def equations(self, values: Values) -> tuple[Any, Any]:
         rates = rates_of(self.model_at(values))
-        method = flow.method_of("dopri8", 1e-8, None, self.max_steps, diffrax.ForwardMode())
+        method = flow.method_of("tsit5", 1e-6, None, self.max_steps, diffrax.ForwardMode())
         count, width = self.shares.shape
         waves = np.cos(np.pi * np.outer(np.arange(AGE_MODES) + 1, (np.arange(width) + 0.5) / width))
         shares = self.shares * jnp.exp(values["age_structure"] @ waves)
@@ -50,10 +50,9 @@ class AgeStructured(SeriesProblem):
             lived_ages(self.model),
         )
 
-        def advance(state: flow.State, shift: Array, begin: Array, times: Array) -> Any:
+        def advance(state: flow.State, shift: Array, times: Array) -> Any:
             state = state._replace(logs=state.logs + jnp.repeat(shift, np.array([1, count])))
-            scale = values["time_scale"]
-            stretch = flow.advance(rates, state, begin / scale, times / scale, method)
+            stretch = flow.advance(rates, state, times / values["time_scale"], method)
             saved = stretch.saved
             resource, population, _ = flow.numbers_of(rates, saved)
             sizes = jnp.stack([resource * values["resource_scale"], population.sum(axis=1)], axis=1)
@@ -74,11 +73,11 @@ class Classical(SeriesProblem):
 
         start = jnp.log(jnp.stack([values["resource"], values["population"]]))
 
-        def advance(state: Array, shift: Array, begin: Array, times: Array) -> Any:
+        def advance(state: Array, shift: Array, times: Array) -> Any:
             solution: Any = diffrax.diffeqsolve(
                 diffrax.ODETerm(velocity),
                 diffrax.Tsit5(),
-                t0=begin,
+                t0=0.0,
                 t1=times[-1],
                 dt0=None,
                 y0=state + shift,

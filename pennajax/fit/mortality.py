@@ -135,9 +135,10 @@ def _lifetimes(table: Any) -> Mortality:
     deaths = np.histogram(lifetimes[died], edges)[0].astype(float)
     # The even grid keeps intervals short, so that the information is summed accurately.
     times = np.unique(np.concatenate([lifetimes, edges, np.linspace(first, edges[-1], 256)]))
+    times = np.pad(times, (0, -len(times) % 128), mode="edge")  # few shapes to compile
     watched = len(lifetimes) - np.searchsorted(np.sort(lifetimes), times[:-1], side="right")
     dying = np.bincount(np.searchsorted(times, lifetimes[died]), minlength=len(times))
-    classes = np.searchsorted(edges, times[:-1], side="right") - 1
+    classes = np.searchsorted(edges[1:-1], times[:-1], side="right")
     exposures = np.bincount(classes, watched * np.diff(times))
     data = likelihoods.Lifetimes(
         edges[:-1], np.diff(edges), deaths, exposures, times, 1.0 * watched, 1.0 * dying, classes
@@ -146,7 +147,7 @@ def _lifetimes(table: Any) -> Mortality:
         f"{len(lifetimes)} individuals and {died.sum()} deaths; residuals are of {len(deaths)} "
         "age classes."
     )
-    observed = _by_age(data, deaths / exposures, _RATE)
+    observed = _by_age(data, deaths / exposures, _RATE).assign_coords(age=data.age + data.width / 2)
     evidence = Evidence("lifetimes", "individuals", len(deaths), 0.0, observed, (note,))
     return _with_rates(data, evidence, deaths / exposures)
 

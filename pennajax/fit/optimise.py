@@ -21,6 +21,7 @@ from pennajax.fit.unknowns import Unknown, Values, values_at
 
 _LEARNING_RATE = 0.05
 _FIRST_DAMPING = 1e-4  # of the largest curvature
+_CORRECTION = 100.0  # times the damping, in the step that follows a failed one
 # No step is longer, lest it land where a transform is flat and the gradient is lost.
 _LONGEST_STEP = 1.5
 _SHORTEST_STEP = 1e-10
@@ -112,6 +113,11 @@ THOROUGH = Effort()
 class _Loop(NamedTuple):
     count: Any
     point: Array
+    """To be measured next."""
+    base: Any
+    """The point from which it was reached, and the quadratic model there."""
+    astray: Any
+    """Whether that base is worse than the best."""
     best: Measure
     adam: Any
     search: Any
@@ -119,7 +125,11 @@ class _Loop(NamedTuple):
 
 
 def optimise(problem: Problem, start: Array, effort: Effort = THOROUGH) -> Measure:
-    """The best point found from `start`. `vmap` batches it over problems and starts."""
+    """The best point found from `start`. `vmap` batches it over problems and starts.
+
+    A step that fails gets one more, well damped, from where it landed before it is taken back. In a narrow
+    curved valley that second step returns to the floor, far ahead of where short steps would be.
+    """
     adam = optax.adam(_LEARNING_RATE)
     # The textbook's cutoff: optimistix's default keeps the damping when residuals are large.
     search: Any = optx.ClassicalTrustRegion(high_cutoff=0.6)
@@ -127,40 +137,48 @@ def optimise(problem: Problem, start: Array, effort: Effort = THOROUGH) -> Measu
     measured = jax.jit(lambda point: measure(problem, point))
 
     def step(loop: _Loop) -> _Loop:
-        new, old = measured(loop.point), loop.best
-        descending = loop.count < effort.descent_steps
-        judged = loop.count > effort.descent_steps
-        models = [_quadratic(problem, each) for each in (old, new)]
-        _, accept, _, state = search.step(~judged, old.point, new.point, *models, loop.search)
-        best = _choose((new.loss < old.loss) & accept, new, old)
-        state = _choose(judged, state, loop.search)
+        new = measured(loop.point)
+        descending, finishing = loop.count < effort.descent_steps, loop.count > effort.descent_steps
+        better = new.loss < loop.best.loss
+        best = _choose(better, new, loop.best)
+        astray = finishing & ~better & ~loop.astray & jnp.isfinite(new.loss)
+        outcome = optx.FunctionInfo.Eval(jnp.where(better, new.loss / 2, jnp.inf))
+        origin, expected = loop.base
+        state = search.step(~finishing, origin, new.point, expected, outcome, loop.search)[3]
+        state = _choose(finishing & ~astray, state, loop.search)
 
-        model = _quadratic(problem, best)
+        at = _choose(astray, new, best)
+        model = _quadratic(problem, at)
         size = state.step_size / (_FIRST_DAMPING * jnp.max(jnp.diag(model.hessian.as_matrix())))
-        move, _ = descent.step(size, descent.query(best.point, model, None))
+        move, _ = descent.step(
+            size / jnp.where(astray, _CORRECTION, 1), descent.query(at.point, model, None)
+        )
         length = jnp.max(jnp.abs(move))
         move *= jnp.minimum(1, _LONGEST_STEP / length)
-        settled = (length < _SHORTEST_STEP) | (
-            -move @ best.gradient <= effort.tolerance * best.loss
-        )
+        settled = (length < _SHORTEST_STEP) | (-move @ at.gradient <= effort.tolerance * at.loss)
         stuck = jnp.isinf(best.loss) | ~best.gradient.any()
         spent = loop.count >= effort.descent_steps + effort.finish_steps
 
         update, adam_state = adam.update(new.gradient, loop.adam)
-        point = jnp.where(descending, loop.point + update, best.point + move)
-        done = stuck | spent | (settled & ~descending)
-        return _Loop(loop.count + 1, point, best, adam_state, state, done)
+        point = jnp.where(descending, loop.point + update, at.point + move)
+        done = stuck | spent | (settled & ~descending & ~astray)
+        return _Loop(
+            loop.count + 1, point, (at.point, model), astray, best, adam_state, state, done
+        )
 
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(measured, start))
     blank = blank._replace(point=start, loss=blank.loss + jnp.inf)
-    first = _Loop(0, start, blank, adam.init(start), search.init(start, None), False)
+    base = (start, _quadratic(problem, blank))
+    first = _Loop(0, start, base, False, blank, adam.init(start), search.init(start, None), False)
     return jax.lax.while_loop(lambda loop: ~loop.done, step, first).best
 
 
 @functools.cache
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """`jit` with XLA's older code generator, where it exists: it compiles in half the time."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+    if jax.default_backend() != "cpu":
+        return jax.jit(function)
+    options = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
     try:
         jax.jit(lambda: None, compiler_options=options)()
     except jax.errors.JaxRuntimeError:

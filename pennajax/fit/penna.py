@@ -1,10 +1,12 @@
 """Fitting the exact stationary Penna population to mortality."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from pennajax import checks
@@ -12,14 +14,13 @@ from pennajax.checks import InputError
 from pennajax.fit import mortality
 from pennajax.fit.curves import Steps, hazards_of
 from pennajax.fit.likelihoods import MortalityProblem
-from pennajax.fit.optimise import Effort
+from pennajax.fit.optimise import Effort, compiled
 from pennajax.fit.result import Fit, check_enough, report
 from pennajax.fit.scanning import Trial, attempt, candidates, scan
 from pennajax.fit.unknowns import Unknown, Values, chosen, point_of
 from pennajax.penna import stationary_solver as solver
 from pennajax.penna.model import Penna
-from pennajax.penna.stationary import stationary
-from pennajax.penna.stationary_classes import classes_of
+from pennajax.penna.stationary_classes import Classes, classes_of
 
 LONGEST_GENOME = 256
 _ROUGHLY = Effort(descent_steps=0, finish_steps=25, tolerance=1e-4)
@@ -79,10 +80,19 @@ def fit_penna(
         raise InputError(f"{missing[0]} is neither free nor given. Free it, or give its value.")
     check_enough(data.evidence, len(names) + sum(len(axis) > 1 for axis in axes.values()))
 
-    def fit(**choice: Any) -> Trial | None:
-        posed = _pose(data, Penna(genome_length=length, **choice), names, given)
-        tried = [attempt(problem, start, _ROUGHLY, **choice) for problem, start in posed]
-        return min(tried, key=lambda trial: trial.loss, default=None)
+    @functools.cache
+    def genes(threshold: int, mutations: int) -> Classes:
+        model = Penna(genome_length=length, threshold=threshold, mutations=mutations, maturity=1)
+        return classes_of(model, None, None)
+
+    @functools.cache
+    def life(maturity: int) -> solver.Life:
+        return solver.life_of(Penna(genome_length=length, maturity=maturity))
+
+    def fit(threshold: int, maturity: int, mutations: int) -> Trial | None:
+        posed = _pose(data, life(maturity), genes(threshold, mutations), names, given)
+        choice = {"threshold": threshold, "maturity": maturity, "mutations": mutations}
+        return None if posed is None else attempt(*posed, _ROUGHLY, **choice)
 
     with jax.enable_x64(True):
         trials = scan(axes, fit)
@@ -91,40 +101,53 @@ def fit_penna(
         )
         trials.sort(key=lambda trial: trial.loss)
         result = report("Stationary Penna population", trials, data.evidence, axes)
-    found: dict[str, Any] = given | trials[0].choice | result.parameters
-    scale = found.pop("time_scale")
-    model = Penna(genome_length=length, **found)
-    exact = stationary(model)
-    notes = [
-        f"The density is {exact.density:.4g}, and life ends at age {exact.death_age * scale:.4g}."
-    ]
-    if exact.death_age > length:
+        found: dict[str, Any] = given | trials[0].choice | result.parameters
+        held = trials[0].problem.held
+        _, density, death_age = _outline(held["life"], held["classes"], found["birth_rate"])
+    end = death_age * found.pop("time_scale")
+    notes = [f"The density is {density:.4g}, and life ends at age {end:.4g}."]
+    if death_age > length:
         notes.append(f"Life ends with the genome, so genome_length={length} shapes this fit.")
+    if end < data.evidence.observed.age[-1]:
+        notes.append(
+            f"The data go on to age {data.last_age:g}, which this model cannot reach. Those lives "
+            "count as very unlikely rather than impossible, and no AIC is given. Narrow ages."
+        )
+        result = dataclasses.replace(result, aic=None)
+    model = Penna(genome_length=length, **found)
     return dataclasses.replace(result, model=model, notes=(*result.notes, *notes))
 
 
 def _pose(
-    data: mortality.Mortality, model: Penna, free: list[str], given: Values
-) -> list[tuple[MortalityProblem, np.ndarray]]:
-    """The problem with its starts; none if the population cannot live or lives too briefly."""
-    life, classes = solver.life_of(model), classes_of(model, None, None)
-    critical = float(solver.solve(life, classes).critical_birth_rate)
+    data: mortality.Mortality, life: solver.Life, classes: Classes, free: list[str], given: Values
+) -> tuple[MortalityProblem, np.ndarray] | None:
+    """The problem and its start, or None if the population dies out."""
+    critical, _, _ = _outline(life, classes, 1.0)
     if not np.isfinite(critical) or ("birth_rate" not in free and given["birth_rate"] <= critical):
-        return []
+        return None
     floors = {"birth_rate": critical, "time_scale": 0.0}
     unknowns = tuple(Unknown(name, "positive", floor=floors[name]) for name in free)
     held = {name: value for name, value in given.items() if name not in free}
-    problem = MortalityProblem(
-        unknowns, held | {"life": life, "classes": classes}, data.likelihood, _law
-    )
+    held |= {"life": life, "classes": classes}
 
-    # The lowest mortality is about the crowding, which takes this share over a generation.
+    # Crowding is about the lowest mortality, and births must make up for a generation of it.
     crowding = data.rough_rate.min() * data.last_age / 2
-    birth_rate = given.get("birth_rate", critical * float(np.exp(np.clip(crowding, 0.02, 3))))
+    birth_rate = given.get("birth_rate", critical * np.exp(np.clip(crowding, 0.02, 3)))
     birth_rate = max(birth_rate, 1.01 * critical)
-    death_age = int(solver.solve(life._replace(birth_rate=birth_rate), classes).death_age)
+    _, _, death_age = _outline(life, classes, birth_rate)
     start = {"birth_rate": birth_rate, "time_scale": 1.1 * data.last_age / death_age} | given
-    return [(problem, point_of(unknowns, start))]
+    return MortalityProblem(unknowns, held, data.likelihood, _law), point_of(unknowns, start)
+
+
+def _outline(life: solver.Life, classes: Classes, birth_rate: float) -> list[float]:
+    """The critical birth rate, the density and the death age."""
+    life = life._replace(birth_rate=float(birth_rate))
+    return np.asarray(compiled(_without_profile)(life, classes)).tolist()
+
+
+def _without_profile(life: solver.Life, classes: Classes) -> jax.Array:
+    exact = solver.solve(life, classes)
+    return jnp.array([exact.critical_birth_rate, exact.density, exact.death_age])
 
 
 def _law(values: Values) -> Steps:

@@ -81,8 +81,10 @@ class Fit:
         goodness = (
             f"RMS residual {self.rms:.5g} on {self.degrees_of_freedom:.4g} degrees of freedom"
         )
+        if not self.method.endswith("squares"):
+            goodness += f"; χ²/df {self.dispersion:.3g}"
         if self.aic is not None:
-            goodness += f"; χ²/df {self.dispersion:.3g}; AIC {self.aic:.2f}"
+            goodness += f"; AIC {self.aic:.2f}"
         verdict = "Converged." if self.converged else "NOT CONVERGED: do not rely on these values."
         return "\n".join([*lines, goodness, verdict, *self.notes])
 

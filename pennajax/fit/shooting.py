@@ -23,16 +23,18 @@ from pennajax.fit.unknowns import Values
 _STAGES = {  # by pull
     1.0: Effort(descent_steps=5, finish_steps=40, tolerance=1e-3),
     0.4: Effort(descent_steps=0, finish_steps=15, tolerance=1e-3),
-    0.0: Effort(descent_steps=0, finish_steps=150, tolerance=1e-9),
+    0.0: Effort(descent_steps=0, finish_steps=120, tolerance=1e-10),
 }
 _JITTER = 0.7
+_HOPELESS = 3.0  # times another start's loss at the same stage
+_EXACT = 1e-7  # a loss that the solver's own error could cause
 
 
 class Segments(NamedTuple):
     """A series cut into equal rows, the last one padded with its final time."""
 
     times: Any
-    """(segment, row) counted from the start."""
+    """(segment, row) counted from the end of the segment before."""
     logs: Any
     """(segment, row, 2) logarithms of the resource and the population; 0 in a gap."""
     seen: Any
@@ -48,6 +50,7 @@ def cut(times: np.ndarray, observed: np.ndarray) -> Segments:
     rows = -(-len(times) // max(2 * swings, 8))
     padding = -len(times) % rows
     times = np.pad(times, (0, padding), mode="edge").reshape(-1, rows)
+    times = times - np.append(0, times[:-1, -1])[:, None]
     logs = np.pad(logs, ((0, padding), (0, 0)), constant_values=np.nan).reshape(-1, rows, 2)
     seen = ~np.isnan(logs)
     latest = seen & (seen.cumsum(axis=1) == seen.sum(axis=1, keepdims=True))
@@ -70,9 +73,9 @@ class SeriesProblem(Problem):
 
     @abc.abstractmethod
     def equations(self, values: Values) -> tuple[Any, Any]:
-        """The state at the start, and `advance(state, shift, begin, times)`.
+        """The state at the start, and `advance(state, shift, times)`.
 
-        That adds `shift` to the two logarithms and solves on from `begin`. It gives the state at
+        That adds `shift` to the two logarithms and solves on from time 0. It gives the state at
         the last time, and the logarithms (time, 2), which are NaN if the solver failed.
         """
 
@@ -83,9 +86,9 @@ class SeriesProblem(Problem):
         def segment(carry: Any, data: Segments) -> tuple[Any, Array]:
             state, logs = advance(*carry, data.times)
             gaps = jnp.where(data.latest > 0, data.logs - logs, 0)
-            return (state, self.pull * gaps.sum(axis=0), data.times[-1]), logs
+            return (state, self.pull * gaps.sum(axis=0)), logs
 
-        return jax.lax.scan(segment, (state, jnp.zeros(2), jnp.zeros(())), self.segments)[1]
+        return jax.lax.scan(segment, (state, jnp.zeros(2)), self.segments)[1]
 
     def compare(self, values: Values) -> Comparison:
         logs = self.logarithms(values)
@@ -94,22 +97,26 @@ class SeriesProblem(Problem):
 
 
 def shoot(problem: SeriesProblem, guesses: list[np.ndarray], starts: int) -> tuple[Trial, int, int]:
-    """The best fit from the guesses and then from points about them, until two starts agree.
+    """The best fit from the guesses and then from points about them, until two agree on a good one.
 
     Also gives how many starts were tried, and how many of them reached the best loss.
     """
     generator = np.random.default_rng(0)
-    trials: list[Trial] = []
+    finished: list[Trial] = []
+    least = dict.fromkeys(_STAGES, np.inf)
     for index in range(starts):
         point = guesses[index % len(guesses)]
         if index >= len(guesses):
             point = point + _JITTER * generator.standard_normal(len(point))
         for pull, effort in _STAGES.items():
             trial = attempt(dataclasses.replace(problem, pull=pull), point, effort)
-            point = trial.best.point
-        trials.append(trial)
-        best = min(trials, key=lambda each: each.loss)
-        agreeing = sum(each.loss - best.loss < 1e-3 * best.loss + 1e-10 for each in trials)
-        if agreeing > 1:
+            point, least[pull] = trial.best.point, min(least[pull], trial.loss)
+            if trial.loss > _HOPELESS * least[pull] + _EXACT:
+                break
+        else:
+            finished.append(trial)
+        agreeing = sum(each.loss < 1.001 * least[0] + _EXACT for each in finished)
+        # Pulling adds the data's noise to the solution, so the right fit does better without it.
+        if agreeing > 1 and least[0] < least[1] + _EXACT:
             break
-    return best, len(trials), agreeing
+    return min(finished, key=lambda each: each.loss), index + 1, agreeing

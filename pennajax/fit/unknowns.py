@@ -4,9 +4,9 @@ The optimisers move a `point`, a vector of unbounded numbers of order one.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -19,9 +19,12 @@ Values = dict[str, Any]
 
 # A start on the edge of its range has no gradient, so it is moved this far inside.
 _INSIDE = 1e-4
+_STATIC = {"static": True}
 
 
-class Unknown(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Unknown:
     """One parameter, or a vector of `size` of them.
 
     With u its coordinate, it is `scale`·u if real, floor + exp(u) if positive, `scale`·u² if it
@@ -29,13 +32,13 @@ class Unknown(eqx.Module):
     the parameter named `floor_on`, or 0 if that is larger.
     """
 
-    name: str = eqx.field(static=True)
-    range: Literal["real", "positive", "nonnegative", "fraction"] = eqx.field(static=True)
-    size: int | None = eqx.field(static=True, default=None)
+    name: str = field(metadata=_STATIC)
+    range: Literal["real", "positive", "nonnegative", "fraction"] = field(metadata=_STATIC)
+    size: int | None = field(metadata=_STATIC, default=None)
     scale: float = 1.0
     floor: float = 0.0
     floor_slope: float = 0.0
-    floor_on: str | None = eqx.field(static=True, default=None)
+    floor_on: str | None = field(metadata=_STATIC, default=None)
 
     def _floor(self, others: Mapping[str, Any]) -> Any:
         floor = self.floor + (self.floor_slope * others[self.floor_on] if self.floor_on else 0)
