@@ -92,7 +92,7 @@ def _location_tables(file: dict[str, Any], flags: dict[str, Any]) -> list[dict[s
         raise InputError(f"capacities={capacities} must be a list with one for each location.")
     if "capacities" in flags and "capacity" in flags:
         raise InputError("--capacity would override --capacities. Give one of the two.")
-    pairs = zip(tables or [{}] * len(capacities), capacities, strict=True)
+    pairs: Any = zip(tables or [{}] * len(capacities), capacities, strict=True)
     if "capacities" in flags:
         return [table | {"capacity": capacity} for table, capacity in pairs]
     return [{"capacity": capacity} | table for table, capacity in pairs]
