@@ -38,7 +38,7 @@ def by_pennajax(rtol: float | None, capacity: Any = 50, defects: Any = DEFECTS) 
 
 def by_scipy(method: str, rtol: float) -> Any:
     # The linear part is one matrix product, which is the quickest form in NumPy.
-    linear = np.diag(np.r_[0, 0, 1 - DEFECTS[1:-1]][1:], -1) - np.diag(np.r_[0, np.ones(29)])
+    linear = np.diag(np.r_[0, 1 - DEFECTS[1:-1]], -1) - np.diag(np.r_[0, np.ones(29)])
 
     def derivative(_: float, y: np.ndarray) -> np.ndarray:
         change = linear @ y
@@ -91,8 +91,9 @@ def main() -> None:
     print("One warm solve")
     spent = {name: seconds(partial(solvers[name], rtol)) for name, rtol in tolerances.items()}
     for name, rtol in tolerances.items():
+        reached = error(solvers[name](rtol), truth)
         print(
-            f"  {name:20} error {error(solvers[name](rtol), truth):.1e}  {1e3 * spent[name]:7.1f} ms"
+            f"  {name:20} error {reached:.1e}  {1e3 * spent[name]:7.1f} ms"
             f"  {spent[name] / spent['pennajax']:5.1f} times pennajax"
         )
 

@@ -42,7 +42,7 @@ def command(
         floor: A species that falls to this is extinct.
         solver: dopri8 (default), tsit5, or kvaerno5 for stiff systems.
         rtol: Relative error allowed in a step. The default gives results to 1e-6.
-        atol: Absolute error allowed in an age's share of its species.
+        atol: An age's share of its species is held to --rtol down to this. Default 1e-100.
         max_steps: Steps after which to give up. Default 1000000.
         sbml: Save the system and its start as .xml or .sbml, without events and floor.
     """

@@ -18,6 +18,7 @@ from pennajax import checks
 from pennajax.checks import InputError
 from pennajax.ecosystem import no_callbacks
 from pennajax.ecosystem.arrays import library_for
+from pennajax.ecosystem.dopri8 import Dopri8
 from pennajax.ecosystem.equations import Rates, age_flows, limiting_factor, resource_growth
 
 SOLVED, OUT_OF_STEPS, BROKE_DOWN, INVALID = range(4)
@@ -29,7 +30,7 @@ MESSAGES = (
     "A traced value is out of range. Keep defects from 0 to 1, rates and starting values finite "
     "and not negative, a crowd within its capacity, and times rising from 0.",
 )
-SOLVERS = {"dopri8": diffrax.Dopri8, "tsit5": diffrax.Tsit5, "kvaerno5": diffrax.Kvaerno5}
+SOLVERS = {"dopri8": Dopri8, "tsit5": diffrax.Tsit5, "kvaerno5": diffrax.Kvaerno5}
 
 
 class State(NamedTuple):
@@ -118,7 +119,7 @@ def advance(rates: Rates, state: State, times: Any, method: Method, floor: Any =
     """Solve from time 0 to the last of `times`, or until a living species falls to `floor`."""
     count = len(state.scale)
     # An absolute error in a logarithm is a relative error in the size.
-    atol = jnp.repeat(jnp.array([method.rtol, method.atol]), np.array([count, state.shares.size]))
+    atol = jnp.where(jnp.arange(count + state.shares.size) < count, method.rtol, method.atol)
 
     def unpack(vector: Any) -> State:
         shares = vector[..., count:].reshape(*vector.shape[:-1], *state.shares.shape)
@@ -157,6 +158,8 @@ def advance(rates: Rates, state: State, times: Any, method: Method, floor: Any =
     return Stretch(unpack(ys[0]), status, solution.stats["num_steps"], ts[1][0], unpack(ys[1][0]))
 
 
+# The inner jit lets a step's thirteen stages share one trace.
+@jax.jit
 def _velocity(_: Any, vector: Any, args: tuple[Rates, Any]) -> Any:
     rates, scale = args
     shares = vector[len(scale) :].reshape(rates.entry.shape)
