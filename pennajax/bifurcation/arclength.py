@@ -74,6 +74,8 @@ def follow(curve: Curve, start: Point, known: Sequence[np.ndarray] = ()) -> Path
                 path.steps.append((point, replace(new, position=position, spectrum=point.spectrum)))
                 return path.finished(JOINED)
         path.steps.append((point, new))
+        if _runs_away(curve, start, point) and _runs_away(curve, start, new):
+            return path.finished("the state grows without bound", stalled=True)
         if ending := curve.ending(point, new):
             return path.finished(ending.reason, stalled=ending.stalled)
         # Aim at half the angle allowed, and never more than double the step.
@@ -108,6 +110,14 @@ def _advance(curve: Curve, point: Point, step: float) -> Point:
     if min(point.cosine(point.tangent, new.tangent), point.cosine(point.tangent, chord)) < ALIGNED:
         raise Stuck("the branch turns too sharply")
     return new
+
+
+def _runs_away(curve: Curve, start: Point, point: Point) -> bool:
+    """Whether the state has grown large, and goes on growing while the parameters stand still."""
+    count = len(curve.spans)
+    usual = max(np.abs(start.position[:-count]).max(), start.scale[:-count].max())
+    still = np.abs(point.tangent[-count:] / point.scale[-count:]).max() < 1e-6
+    return bool(still and np.abs(point.position[:-count]).max() > 100 * usual)
 
 
 def _way_to_end(curve: Curve, point: Point) -> tuple[float, int, float]:

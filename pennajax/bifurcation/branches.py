@@ -126,9 +126,14 @@ class Explorer:
 
 def special_points(curve: Curve, path: Path) -> list[list[Crossing]]:
     """The special points of each step of a path."""
-    found = []
+    found: list[list[Crossing]] = []
     for index, (first, last) in enumerate(path.steps):
         if index in path.corners:
+            # The last steps towards a kink may have seen it already.
+            for step in found:
+                step[:] = [
+                    x for x in step if first.length(x.point.position - first.position) > 1e-6
+                ]
             precision = abs(last.parameter - first.parameter)
             found.append([Crossing(BORDER, first, precision, np.nan)])
         elif last is path.end and path.reason in (arclength.JOINED, arclength.EDGE):

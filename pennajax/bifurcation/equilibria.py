@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy.linalg import lstsq
 
-from pennajax.bifurcation.curve import ROUNDING, Curve, Ending, Point, Span, Stuck, Update
+from pennajax.bifurcation.curve import ROUNDING, Curve, Point, Span, Stuck, Update
 from pennajax.bifurcation.spectrum import NEUTRAL, Spectrum, absent, feasible_eigenvalues
 from pennajax.bifurcation.system import System
 
@@ -124,11 +124,6 @@ class Equilibria(Curve):
         nearing = (old * new > 0) & (np.abs(new) > point.spectrum.noise) & (abs(new) < abs(old))
         steps_left = (new[nearing] / (old - new)[nearing]).min(initial=np.inf)
         return max(steps_left * before.length(point.position - before.position), 1e-3)
-
-    def ending(self, before: Point, point: Point) -> Ending | None:
-        if np.abs(point.position[: self.system.size]).max() > 1e15 * self.system.scale:
-            return Ending("the state grows without bound", stalled=True)
-        return None
 
     def point(self, position: np.ndarray, direction: np.ndarray) -> Point:
         """Describe a position that is known to lie on the curve."""

@@ -57,7 +57,7 @@ class HopfPoints(Equilibria):
     def ending(self, before: Point, point: Point) -> Ending | None:
         if self.reach(before, point) < 1e-6:
             return Ending("the frequency falls to zero, at a Bogdanov-Takens point")
-        return super().ending(before, point)
+        return None
 
 
 def as_dataset(system: System, first: Span, second: Span, attributes: Any) -> xr.Dataset:

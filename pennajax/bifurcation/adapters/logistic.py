@@ -37,7 +37,7 @@ def system_of(model: Model, names: tuple[str, ...], samples: np.ndarray | None =
     return System(
         rule=_Rule(names),
         data=model,
-        guesses=lambda values: _guesses(_at(model, names, values)),
+        guesses=lambda values: _guesses(model, names, values),
         check=lambda values: _at(model, names, values),
         labels=labels_of(model),
         readout=np.eye(len(_places(model))),
@@ -66,12 +66,22 @@ def cells_of(
     def system(*every: float) -> System:
         return system_of(_at(model, ["every"] * len(every), every), continuous)
 
+    @cache
+    def alone(*changes: tuple[str, float]) -> np.ndarray:
+        """Building a model costs more than the rest of a cell, so each change is built once."""
+        return _alone(_at(model, [name for name, _ in changes], [value for _, value in changes]))
+
     stepwise = np.array([name == "every" for name in names])
     for values in map(np.array, product(*axes)):
+        changes = list(zip(names, values.tolist(), strict=True))
         try:
-            yield grids.cell_of(system(*values[stepwise]), values[~stepwise])
+            for change in changes:
+                alone(change)
+            guess = alone(*(change for change in changes if change[0].endswith("birth_rate")))
         except InputError as error:
             yield grids.Cell(refusal=str(error))
+        else:
+            yield grids.cell_of(system(*values[stepwise]), values[~stepwise], [guess])
 
 
 def _advance(model: Model, densities: jax.Array) -> jax.Array:
@@ -83,12 +93,17 @@ def _advance(model: Model, densities: jax.Array) -> jax.Array:
     return populations @ transfer_probabilities(model, populations) / places.capacity
 
 
-def _guesses(model: Model) -> Iterator[np.ndarray]:
-    """Each location's own equilibrium, and then where a slightly unequal start ends up."""
-    alone = [x.birth_rate and starting_density(x, "stationary", 0) for x in _places(model)]
-    yield np.array(alone, float)
-    if len(alone) > 1:
-        settled = np.asarray(_settled(model, alone * np.linspace(0.97, 1, len(alone))))
+def _alone(model: Model) -> np.ndarray:
+    places = _places(model)
+    return np.array([x.birth_rate and starting_density(x, "stationary", 0) for x in places], float)
+
+
+def _guesses(model: Model, names: Sequence[str], values: np.ndarray) -> Iterator[np.ndarray]:
+    """Each location's own equilibrium, then where a slightly and a very unequal start end up."""
+    model = _at(model, names, values)
+    yield (alone := _alone(model))
+    for least in (0.97, 0.001) if len(alone) > 1 else ():
+        settled = np.asarray(_settled(model, alone * np.geomspace(least, 1, len(alone))))
         yield np.where(settled > 1e-9, settled, 0)
 
 
