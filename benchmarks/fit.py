@@ -49,40 +49,38 @@ def residuals(point: np.ndarray, solver: Solver, data: np.ndarray) -> np.ndarray
     return np.append(misfit, np.sqrt(SMOOTHNESS) * np.diff(logits, 2))
 
 
-def main() -> None:
-    truth = pj.defect_fractions(maturity=MATURITY, max_age=MAX_AGE)
-    data = solution(with_solve_ivp, truth, 1, 1)
-    data *= np.exp(NOISE * np.random.default_rng(0).standard_normal(data.shape))
-    guess = pj.defect_fractions(maturity=MATURITY, max_age=MAX_AGE, growth=0.3, power=1.5)
+def compare(data: np.ndarray, growth: float, power: float) -> None:
+    guess = pj.defect_fractions(maturity=MATURITY, max_age=MAX_AGE, growth=growth, power=power)
     guess = np.fmax(guess, 1e-3)
     series = {"time": TIMES, "resource": data[:, 0], "population": data[:, 1]}
     model = pj.Ecosystem(species=pj.Species(defects=guess, maturity=MATURITY), coupling="births")
 
-    def loss(point: np.ndarray) -> float:
-        return float(np.sum(residuals(point, with_solve_ivp, data) ** 2))
+    def show(name: str, seconds: float, point: np.ndarray, remark: str = "") -> None:
+        loss = np.sum(residuals(point, with_solve_ivp, data) ** 2)
+        print(f"  {name:<21}{seconds:6.2f} s  loss {loss:.6f}  {remark}", flush=True)
 
-    seconds = {}
-    for label, starts in (("cold", 1), ("one start", 1), ("default restarts", 8)):
+    print(f"From the curve with growth {growth} and power {power}:")
+    for _ in ("cold", "warm"):
         begin = time.process_time()
-        fit = pj.fit_ecosystem(series, model, free="defects", smoothness=SMOOTHNESS, starts=starts)
-        seconds[label] = time.process_time() - begin
-        found = fit.parameters
-        point = np.append(
-            special.logit(found["defects"][:-1]), np.log([found["resource"], found["population"]])
-        )
-        print(f"pennajax, {label:<17} {seconds[label]:6.2f} s  loss {loss(point):.6f}", flush=True)
+        found = pj.fit_ecosystem(series, model, free="defects", smoothness=SMOOTHNESS).parameters
+        warm = time.process_time() - begin
+    starts = np.log([found["resource"], found["population"]])
+    show("pennajax", warm, np.append(special.logit(found["defects"][:-1]), starts))
 
     start = np.append(special.logit(guess[:-1]), np.log(data[0]))
     for name, solver in (("solve_ivp", with_solve_ivp), ("odeint", with_odeint)):
         begin = time.process_time()
         result = optimize.least_squares(residuals, start, args=(solver, data))
         spent = time.process_time() - begin
-        print(
-            f"SciPy with {name:<16} {spent:6.2f} s  loss {loss(result.x):.6f}  "
-            f"pennajax is {spent / seconds['one start']:.1f} times as fast from one start, "
-            f"{spent / seconds['default restarts']:.1f} with restarts",
-            flush=True,
-        )
+        show(f"SciPy with {name}", spent, result.x, f"{spent / warm:.1f} times as long")
+
+
+def main() -> None:
+    truth = pj.defect_fractions(maturity=MATURITY, max_age=MAX_AGE, growth=0.25, power=2)
+    data = solution(with_solve_ivp, truth, 1, 1)
+    data *= np.exp(NOISE * np.random.default_rng(0).standard_normal(data.shape))
+    compare(data, growth=0.3, power=1.5)
+    compare(data, growth=0.6, power=4)
 
 
 if __name__ == "__main__":

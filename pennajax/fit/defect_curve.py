@@ -55,7 +55,7 @@ def with_curve(model: Model, species: int) -> Model:
     if np.abs(base + slopes @ [growth, power] - logarithms).max() > 1e-4:
         raise InputError(
             "This species' defects do not follow Dudek's curve, so it has no growth or power. "
-            "Free defects, or build it as Species(maturity=..., max_age=..., growth=..., power=...)."
+            "Free defects, or build the Species from max_age, growth and power."
         )
     shape = {"defects": None, "growth": growth, "power": power if one.maturity else 2.0}
     return with_parameters(model, shape, species=species)

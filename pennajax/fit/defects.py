@@ -111,7 +111,7 @@ class _Setting:
         if max_age < self.last_step:
             raise InputError(
                 f"max_age={max_age} ends life at age {(max_age + 1) * self.time_scale:g}, but the "
-                f"data go on to {self.data.last_age:g}. Raise max_age or time_scale, or narrow ages."
+                f"data go on to {self.data.last_age:g}. Raise max_age or time_scale."
             )
 
 

@@ -59,7 +59,7 @@ def fit_ecosystem(
         time_scale: Units of the series' time in one unit of the model's. Default 1.
         resource_scale: Units of the series' resource in one unit of the model's. Default 1.
         smoothness: Weight of the penalty on second differences of logit ε_a, if they are free.
-        starts: The most starting points to try. The search ends once two reach the same good fit.
+        starts: The most starting points to try. The search ends once the residuals are noise.
     """
     data = timeline.prepare(series, start_time)
     starts = checks.whole("starts", starts, at_least=1)
@@ -85,7 +85,7 @@ def fit_ecosystem(
             problem, guesses = _pose(data, model, free, species, given, scales, smoothness)
             title = "Dudek's age-structured equations"
         check_enough(data.evidence, sum(2 if each.size else 1 for each in problem.unknowns))
-        best, tried, agreeing = shoot(problem, guesses, starts)
+        best, search = shoot(problem, guesses, starts)
         fit = report(title, [best], data.evidence)
         found = problem.held | fit.parameters
         if isinstance(problem, AgeStructured):
@@ -93,7 +93,7 @@ def fit_ecosystem(
     held = [f"{name} {found[name]:g}" for name in COLUMNS if name not in fit.parameters]
     notes = (
         f"The start is at time {data.start:g}" + "".join(f", with {x} held" for x in held) + ".",
-        f"{agreeing} of {tried} starting points reached this fit.",
+        search,
     )
     if "defects" in fit.parameters:
         fit.parameters["defects"] = np.append(fit.parameters["defects"], 1.0)

@@ -40,7 +40,7 @@ class AgeStructured(SeriesProblem):
 
     def equations(self, values: Values) -> tuple[Any, Any]:
         rates = rates_of(self.model_at(values))
-        method = flow.method_of("tsit5", 1e-6, None, self.max_steps, diffrax.ForwardMode())
+        method = flow.method_of("tsit5", 1e-6, 1e-6, self.max_steps, diffrax.ForwardMode())
         count, width = self.shares.shape
         waves = np.cos(np.pi * np.outer(np.arange(AGE_MODES) + 1, (np.arange(width) + 0.5) / width))
         shares = self.shares * jnp.exp(values["age_structure"] @ waves)

@@ -55,7 +55,7 @@ class Lifetimes(Poisson):
     """Individuals, some censored. The classes serve only to show the fit."""
 
     times: Array
-    """Rising from the first age: every time at which someone was last seen, and the classes' ends."""
+    """Rising from the first age, through every time at which someone was last seen."""
     watched: Array
     """How many were under watch between each time and the next."""
     dying: Array

@@ -5,9 +5,10 @@ phases share one loop, so that the model is compiled once: that is most of the t
 """
 
 import abc
+import contextlib
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -20,7 +21,7 @@ from jax import Array
 from pennajax.fit.unknowns import Unknown, Values, values_at
 
 _LEARNING_RATE = 0.05
-_FIRST_DAMPING = 1e-4  # of the largest curvature
+_FIRST_DAMPING = 1e-6  # of the largest curvature
 _CORRECTION = 100.0  # times the damping, in the step that follows a failed one
 # No step is longer, lest it land where a transform is flat and the gradient is lost.
 _LONGEST_STEP = 1.5
@@ -51,6 +52,8 @@ class Problem(eqx.Module):
 
     unknowns: tuple[Unknown, ...]
     held: Values
+    heavy: ClassVar[bool] = False
+    """Whether a fit runs for about as long as it compiles."""
 
     @abc.abstractmethod
     def compare(self, values: Values) -> Comparison:
@@ -127,8 +130,8 @@ class _Loop(NamedTuple):
 def optimise(problem: Problem, start: Array, effort: Effort = THOROUGH) -> Measure:
     """The best point found from `start`. `vmap` batches it over problems and starts.
 
-    A step that fails gets one more, well damped, from where it landed before it is taken back. In a narrow
-    curved valley that second step returns to the floor, far ahead of where short steps would be.
+    A step that fails gets one more, well damped, from where it landed before it is taken back. In
+    a narrow curved valley that returns to the floor, far ahead of where short steps would be.
     """
     adam = optax.adam(_LEARNING_RATE)
     # The textbook's cutoff: optimistix's default keeps the damping when residuals are large.
@@ -174,16 +177,17 @@ def optimise(problem: Problem, start: Array, effort: Effort = THOROUGH) -> Measu
 
 
 @functools.cache
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`jit` with XLA's older code generator, where it exists: it compiles in half the time."""
-    if jax.default_backend() != "cpu":
-        return jax.jit(function)
-    options = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
-    try:
-        jax.jit(lambda: None, compiler_options=options)()
-    except jax.errors.JaxRuntimeError:
-        return jax.jit(function)
-    return jax.jit(function, compiler_options=options)
+def compiled(function: Callable[..., Any], heavy: bool = False) -> Callable[..., Any]:
+    """`jit`, tuned to compile in half the time. A `heavy` function is still fully optimised."""
+    options = {
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_backend_optimization_level": 3 if heavy else 1,
+    }
+    if jax.default_backend() == "cpu":
+        with contextlib.suppress(jax.errors.JaxRuntimeError):  # XLA's options come and go
+            jax.jit(lambda: None, compiler_options=options)()
+            return jax.jit(function, compiler_options=options)
+    return jax.jit(function)
 
 
 def _quadratic(problem: Problem, at: Measure) -> Any:

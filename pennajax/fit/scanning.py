@@ -41,7 +41,7 @@ def candidates(name: str, value: Any, at_least: int) -> range:
 
 def attempt(problem: Problem, start: Any, effort: Effort = THOROUGH, **choice: int) -> Trial:
     """Optimise from one start."""
-    best = compiled(optimise)(problem, start, effort)
+    best = compiled(optimise, problem.heavy)(problem, start, effort)
     return Trial(choice, problem, jax.tree.map(np.asarray, best))
 
 

@@ -9,7 +9,7 @@ which is what a finished fit reports.
 
 import abc
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,14 +20,18 @@ from pennajax.fit.optimise import Comparison, Effort, Problem
 from pennajax.fit.scanning import Trial, attempt
 from pennajax.fit.unknowns import Values
 
+_GLANCE = Effort(descent_steps=0, finish_steps=10, tolerance=1e-2)
+_FINISH = Effort(descent_steps=0, finish_steps=120, tolerance=1e-8)
 _STAGES = {  # by pull
     1.0: Effort(descent_steps=5, finish_steps=40, tolerance=1e-3),
     0.4: Effort(descent_steps=0, finish_steps=15, tolerance=1e-3),
-    0.0: Effort(descent_steps=0, finish_steps=120, tolerance=1e-10),
+    0.0: _FINISH,
 }
 _JITTER = 0.7
 _HOPELESS = 3.0  # times another start's loss at the same stage
 _EXACT = 1e-7  # a loss that the solver's own error could cause
+_UNCORRELATED = 0.3
+_NOISE = "The residuals show no pattern in time."
 
 
 class Segments(NamedTuple):
@@ -70,6 +74,7 @@ class SeriesProblem(Problem):
 
     segments: Segments
     pull: float
+    heavy: ClassVar[bool] = True
 
     @abc.abstractmethod
     def equations(self, values: Values) -> tuple[Any, Any]:
@@ -96,11 +101,15 @@ class SeriesProblem(Problem):
         return Comparison.of_squares(jnp.exp(logs).ravel(), residuals.ravel())
 
 
-def shoot(problem: SeriesProblem, guesses: list[np.ndarray], starts: int) -> tuple[Trial, int, int]:
-    """The best fit from the guesses and then from points about them, until two agree on a good one.
+def shoot(problem: SeriesProblem, guesses: list[np.ndarray], starts: int) -> tuple[Trial, str]:
+    """The best fit, and a note on the search.
 
-    Also gives how many starts were tried, and how many of them reached the best loss.
+    If the plain solution soon leaves nothing but noise, that is the fit. Otherwise the stages run
+    from each guess and then from points about them, until one leaves noise or all are tried.
     """
+    trial = attempt(problem, guesses[0], _GLANCE)
+    if _leaves_noise(trial):
+        return attempt(problem, trial.best.point, _FINISH), _NOISE
     generator = np.random.default_rng(0)
     finished: list[Trial] = []
     least = dict.fromkeys(_STAGES, np.inf)
@@ -115,8 +124,22 @@ def shoot(problem: SeriesProblem, guesses: list[np.ndarray], starts: int) -> tup
                 break
         else:
             finished.append(trial)
-        agreeing = sum(each.loss < 1.001 * least[0] + _EXACT for each in finished)
-        # Pulling adds the data's noise to the solution, so the right fit does better without it.
-        if agreeing > 1 and least[0] < least[1] + _EXACT:
-            break
-    return min(finished, key=lambda each: each.loss), index + 1, agreeing
+            if trial.loss == least[0] and _leaves_noise(trial):
+                return trial, _NOISE
+    agreeing = sum(each.loss < 1.001 * least[0] for each in finished)
+    note = (
+        f"The residuals follow a pattern, so the errors are too small. {agreeing} of {starts} "
+        "starting points reached this fit."
+    )
+    return min(finished, key=lambda each: each.loss), note
+
+
+def _leaves_noise(trial: Trial) -> bool:
+    """Whether no residual predicts its neighbours, so that no other fit can do much better."""
+    if not np.isfinite(trial.loss):
+        return False
+    residuals = trial.best.comparison.residuals.reshape(-1, 2)
+    columns = [column[column != 0] for column in residuals.T]  # a gap's residual is 0
+    total = np.sum(residuals**2)
+    links = [sum(column[lag:] @ column[:-lag] for column in columns) for lag in (1, 2, 3)]
+    return bool(total < _EXACT or np.max(np.abs(links)) < _UNCORRELATED * total)
