@@ -74,7 +74,7 @@ def init(model: Penna, key: Array, *, start: str, initial_density: float) -> Arr
         shares, density = _stationary_shares(model)
     else:
         shares, density = _newborn_shares(model, start), initial_density
-    population = sampling.whole_population(model.capacity * density)
+    population = sampling.whole_population(model.capacity * density, model.birth_rate)
     return sampling.multinomial(key, population, shares.ravel()).reshape(shares.shape)
 
 

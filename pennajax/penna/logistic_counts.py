@@ -31,7 +31,7 @@ def check(model: Logistic) -> None:
 def init(model: Logistic, key: Array, *, start: str, initial_density: float) -> Array:
     """The population at time 0."""
     population = model.capacity * starting_density(model, start, initial_density)
-    return sampling.whole_population(population)[None]
+    return sampling.whole_population(population, model.birth_rate)[None]
 
 
 def step(model: Logistic, key: Array, state: Array) -> tuple[Array, Tally]:

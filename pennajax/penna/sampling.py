@@ -48,10 +48,10 @@ def offspring(key: Array, parents: Array, birth_rate: ArrayLike) -> Array:
     return parents * sure.astype(int) + binomial(key, parents, birth_rate - sure)
 
 
-def whole_population(expected: ArrayLike) -> Array:
+def whole_population(expected: float, birth_rate: float) -> Array:
     """The count nearest to the expected population at the start."""
-    if not is_traced(expected):
-        check_countable(float(expected), "this initial_density")  # type: ignore[arg-type]
+    if not is_traced((expected, birth_rate)):
+        check_countable(expected * (1 + birth_rate), "this initial_density")
     return jnp.round(expected).astype(int)
 
 

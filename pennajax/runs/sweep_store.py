@@ -76,13 +76,17 @@ class Store:
             return {}
         try:
             record = json.loads(decode(self.index.read_bytes()))
-        except ValueError:
-            record = None
+        except ValueError as error:
+            raise InputError(
+                f"{self.index} is damaged: {error}. Restore it or use another folder."
+            ) from None
         if isinstance(record, dict):
             storage.check_version(self.index, record.get("store_version"), STORE_VERSION)
             if isinstance(settings := record.get("settings"), dict) and "model" in settings:
                 return settings
-        raise InputError(f"{self.index} is damaged. Restore it or use another folder.")
+        raise InputError(
+            f"{self.index} is damaged: it has no settings. Restore it or use another folder."
+        )
 
 
 def _difference(stored: Any, wanted: Any, name: str) -> str | None:
