@@ -85,6 +85,8 @@ def read_scenario(path: Path | None, flags: dict[str, Any]) -> Scenario:
     from pennajax.provenance import build
 
     file = values.read_toml(path)
+    if path is not None and not file:
+        raise InputError(f"{path} sets nothing. Fill it in, or leave --model out for the defaults.")
     known = [*asdict(NO_ECOSYSTEM_FLAGS), "species", *EVENTS, *SETTINGS]
     for name in file | flags:
         checks.one_of("key", name, known)

@@ -131,7 +131,7 @@ def advance(rates: Rates, state: State, times: Any, method: Method, floor: Any =
 
     event = None
     if floor is not None:
-        bisection = optx.Bisection(rtol=1e-12, atol=1e-10, flip=True)
+        bisection: Any = optx.Bisection(1e-12, 1e-10, flip=True)  # type: ignore[call-arg]
         event = diffrax.Event(above_floor, bisection, direction=False)
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(_velocity),

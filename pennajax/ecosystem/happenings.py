@@ -47,7 +47,7 @@ def schedule(model: Model, events: Any, until: float) -> list[Happening]:
     return happenings
 
 
-def with_latecomers(model: Model, final: Model) -> Model:
+def with_latecomers(model: Any, final: Model) -> Model:
     """The system with the species that are yet to come, so that one compiled shape serves a run."""
     members = species_of(model) + species_of(final)[len(species_of(model)) :]
     return dataclasses.replace(model, species=members)
@@ -96,7 +96,7 @@ def _resolve(model: Any, event: Event) -> Happening:
     return Happening(event, affected, model)
 
 
-def _changed(model: Model, change: Change, affected: list[int]) -> Model:
+def _changed(model: Any, change: Change, affected: list[int]) -> Model:
     """A shift of maturity keeps the genes: a curve moves only if growth or power is named too."""
     values = change.parameters
     changed = model

@@ -15,7 +15,7 @@ _FIRST_STEP = 1e-3
 class Controller(diffrax.PIDController):
     """Supplies the first step, so that `diffeqsolve` is given no `dt0` to check."""
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, *rest: Any) -> Any:  # type: ignore[override]
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, *rest: Any) -> Any:
         return super().init(terms, t0, t1, y0, _FIRST_STEP, *rest)
 
 

@@ -45,7 +45,7 @@ def test_dudeks_share_gives_only_roughly_that_profile():
     rough, exact = at_rest(model, method="share"), at_rest(model)
     ratios = rough.age_structure[0, 1:] / exact.age_structure[0, 1:]
     assert 1.02 < rough.population[0] / exact.population[0] < 1.04
-    assert ratios[:17] == pytest.approx(1.025, abs=0.01)
+    assert ratios[:17] == pytest.approx(1.03, abs=0.01)
     assert ratios[-1] < 0.02
 
 

@@ -169,6 +169,7 @@ def test_files_are_read_and_flags_override_them():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("", "sets nothing"),
         ("capasity = 3", "capacity"),
         ("species = 3", "[[species]]"),
         ("[[species]]\nmatuirty = 3", "Its keywords: maturity"),
