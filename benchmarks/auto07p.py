@@ -60,7 +60,7 @@ subroutine stpnt(ndim, u, par, t)
 end subroutine
 """ + "".join(f"subroutine {name}\nend subroutine\n" for name in ("bcnd", "icnd", "fopt", "pvls"))
 
-# The mesh, the tolerances and the number of steps are about those that pennajax uses here.
+# The mesh and the tolerances are close to those of pennajax. The benchmark prints both step counts.
 _CONSTANTS = """NDIM={size}, ILP=0, JAC=1, ISW=1, NTST=20, NCOL=4, IAD=3, IADS=1, NMX=500, NPR=500
 MXBF=0, IID=2, ITMX=30, ITNW=7, NWTN=3, NPAR=12, DSMIN=1e-8, UZSTOP={{1: 50.0}}
 """

@@ -155,7 +155,8 @@ class Equilibria(Curve):
                 position[:size] += change
                 if (position[: self.nonnegative] < -self.tolerance).any():
                     raise Stuck("Newton's method leads to a negative population")
-                position[: self.nonnegative] = position[: self.nonnegative].clip(0)
+                populations = position[: self.nonnegative]
+                populations[populations < ROUNDING**1.5 * self.system.scale] = 0
                 return position
             for damping in 0.5 ** np.arange(20):
                 trial = np.concatenate([position[:size] + damping * change, values])

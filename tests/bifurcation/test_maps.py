@@ -51,9 +51,22 @@ def test_migration_breaks_symmetry_and_resettles_where_sympy_says(birth_rate, ev
 
 
 def test_the_migration_flip():
-    (point,) = pj.continue_equilibrium(world(1.7), "mobility", (0.01, 0.3)).special_points
+    points = pj.continue_equilibrium(world(1.7), "mobility", (0.01, 0.3)).special_points
+    (point,) = (point for point in points if point.branch == 0)
     exact = formulas()["quota_flip_mobility"].evaluate(world(1.7))
     assert (point.kind, point.parameter) == ("flip", pytest.approx(exact, abs=1e-10))
+
+
+def test_runs_spiral_in_before_the_neimark_sacker_point_of_migration_and_out_after_it():
+    diagram = pj.continue_equilibrium(world(0.125), "mobility", (0, 0.07))
+    point = next(point for point in diagram.special_points if point.kind == "neimark_sacker")
+    growths = []
+    for shift in (-2e-5, 2e-5):
+        model = dataclasses.replace(world(0.125), mobility=point.parameter + shift)
+        run = pj.simulate(model, steps=600, engine="mean-field", initial_density=point.state)
+        density = run.density.isel(replicate=0, location=0).to_numpy()
+        growths.append(np.ptp(density[-120:]) / np.ptp(density[:120]))
+    assert growths[0] < 1 < growths[1]
 
 
 def test_three_equal_locations_part_in_each_of_three_ways():

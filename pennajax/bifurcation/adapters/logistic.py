@@ -142,8 +142,8 @@ def _check(model: Model, names: tuple[str, ...], *, grid: bool) -> None:
     for place in _places(model):
         if not isinstance(place, Logistic):
             raise InputError(
-                "Bifurcation studies of migration take Logistic locations only. Run Penna "
-                "locations with pj.simulate(world, engine='mean-field')."
+                "Bifurcation studies of migration take Logistic locations only (--logistic). Run "
+                "Penna locations with pj.simulate(world, engine='mean-field')."
             )
         if place.noise:
             raise InputError(f"noise={place.noise:g} makes the map random. Leave noise out.")
