@@ -15,7 +15,9 @@ from pennajax.ecosystem.starts import starting_state
 from pennajax.fit import timeline
 from pennajax.fit.defect_curve import curve_unknowns, with_curve
 from pennajax.fit.equations import AGE_MODES, AgeStructured, Classical
+from pennajax.fit.optimise import Effort
 from pennajax.fit.result import Fit, check_enough, report
+from pennajax.fit.scanning import attempt
 from pennajax.fit.shooting import SeriesProblem, cut, shoot
 from pennajax.fit.timeline import COLUMNS, Timeline
 from pennajax.fit.unknowns import Unknown, Values, chosen, point_of
@@ -86,6 +88,8 @@ def fit_ecosystem(
             title = "Dudek's age-structured equations"
         check_enough(data.evidence, sum(2 if each.size else 1 for each in problem.unknowns))
         best, search = shoot(problem, guesses, starts)
+        if isinstance(problem, Classical):  # solved finely enough for every digit to settle
+            best = attempt(problem, best.best.point, Effort(descent_steps=0))
         fit = report(title, [best], data.evidence)
         found = problem.held | fit.parameters
         if isinstance(problem, AgeStructured):

@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -16,8 +17,8 @@ from pennajax.fit.unknowns import Values
 class Likelihood(eqx.Module):
     """Observations in classes that begin at `age`."""
 
-    age: Array
-    width: Array
+    age: Any
+    width: Any
 
     @abc.abstractmethod
     def compare(self, curve: Curve) -> Comparison:
@@ -27,8 +28,8 @@ class Likelihood(eqx.Module):
 class Poisson(Likelihood):
     """Deaths, and the time lived in each class."""
 
-    deaths: Array
-    exposures: Array
+    deaths: Any
+    exposures: Any
 
     def compare(self, curve: Curve) -> Comparison:
         return _poisson(self.deaths, self.exposures, curve.rate(self.age, self.width))
@@ -37,8 +38,8 @@ class Poisson(Likelihood):
 class Binomial(Likelihood):
     """Deaths among those alive at the start of each class."""
 
-    deaths: Array
-    at_risk: Array
+    deaths: Any
+    at_risk: Any
 
     def compare(self, curve: Curve) -> Comparison:
         hazard = curve.across(self.age, self.width)
@@ -54,13 +55,13 @@ class Binomial(Likelihood):
 class Lifetimes(Poisson):
     """Individuals, some censored. The classes serve only to show the fit."""
 
-    times: Array
+    times: Any
     """Rising from the first age, through every time at which someone was last seen."""
-    watched: Array
+    watched: Any
     """How many were under watch between each time and the next."""
-    dying: Array
+    dying: Any
     """How many died at each time."""
-    classes: Array
+    classes: Any
     """The class of each of those intervals."""
 
     def compare(self, curve: Curve) -> Comparison:
@@ -75,7 +76,7 @@ class Lifetimes(Poisson):
 class Squares(Likelihood):
     """The chance of dying in one unit of age, or its logarithm, with errors of one size."""
 
-    chance: Array
+    chance: Any
     logarithmic: bool
 
     def compare(self, curve: Curve) -> Comparison:
@@ -88,7 +89,7 @@ class Squares(Likelihood):
 class Census(Likelihood):
     """The living by age in a stationary population, by least squares on logarithms."""
 
-    population: Array
+    population: Any
 
     def compare(self, curve: Curve) -> Comparison:
         gaps = jnp.log(self.population) - curve.log_count(self.age, self.width)

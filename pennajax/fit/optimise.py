@@ -63,17 +63,17 @@ class Problem(eqx.Module):
 class Measure(NamedTuple):
     """A problem at one point. The derivatives are those of half the loss."""
 
-    point: Array
-    loss: Array
+    point: Any
+    loss: Any
     """Deviance plus penalty. Infinite if the model cannot be evaluated."""
     comparison: Comparison
-    estimates: Array
+    estimates: Any
     """The free parameters, end to end."""
-    stretch: Array
+    stretch: Any
     """Their Jacobian with respect to the point."""
-    gradient: Array
-    information: Array
-    penalty: Array
+    gradient: Any
+    information: Any
+    penalty: Any
     """The curvature of the penalty."""
 
 

@@ -21,11 +21,10 @@ from pennajax.fit.scanning import Trial, attempt
 from pennajax.fit.unknowns import Values
 
 _GLANCE = Effort(descent_steps=0, finish_steps=10, tolerance=1e-2)
-_FINISH = Effort(descent_steps=0, finish_steps=120, tolerance=1e-8)
 _STAGES = {  # by pull
     1.0: Effort(descent_steps=5, finish_steps=40, tolerance=1e-3),
     0.4: Effort(descent_steps=0, finish_steps=15, tolerance=1e-3),
-    0.0: _FINISH,
+    0.0: Effort(descent_steps=0, finish_steps=120, tolerance=1e-8),
 }
 _JITTER = 0.7
 _HOPELESS = 3.0  # times another start's loss at the same stage
@@ -109,7 +108,7 @@ def shoot(problem: SeriesProblem, guesses: list[np.ndarray], starts: int) -> tup
     """
     trial = attempt(problem, guesses[0], _GLANCE)
     if _leaves_noise(trial):
-        return attempt(problem, trial.best.point, _FINISH), _NOISE
+        return attempt(problem, trial.best.point, _STAGES[0]), _NOISE
     generator = np.random.default_rng(0)
     finished: list[Trial] = []
     least = dict.fromkeys(_STAGES, np.inf)

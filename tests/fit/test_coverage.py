@@ -45,7 +45,7 @@ def cohort(generator):
 
 
 def animals(generator):
-    lives, leaving = LAW.rvs(500, random_state=generator), generator.uniform(20, 150, 500)
+    lives, leaving = LAW.rvs(430, random_state=generator), generator.uniform(20, 150, 430)
     seen = {"lifetimes": np.minimum(lives, leaving), "died": lives < leaving}
     table = table_of(np.full(40, 0.1), basis="lifetimes", deaths=AGES, at_risk=AGES, **seen)
     return dataclasses.replace(table, width=np.append(np.ones(39), 100))

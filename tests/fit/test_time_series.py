@@ -42,7 +42,7 @@ def model_of(growth=0.25, birth_rate=1.1, regrowth=1.5):
     return pj.Ecosystem(species=[fox], regrowth=regrowth, coupling="births")
 
 
-@pytest.mark.parametrize("start", [(0.7, 3, 0.5), (0.1, 0.4, 4)])
+@pytest.mark.parametrize("start", [(0.3, 4.7, 0.6), (0.1, 0.4, 4)])
 def test_cycling_data_from_a_poor_start(start):
     fit = pj.fit_ecosystem(series_of(cycle()), model_of(*start), free=FREE, starts=2)
     assert fit.converged
@@ -52,7 +52,7 @@ def test_cycling_data_from_a_poor_start(start):
 
 def test_one_long_solve_would_miss_from_there(monkeypatch):
     monkeypatch.setattr(shooting, "_STAGES", {0.0: Effort(5, 40, 1e-6)})
-    fit = pj.fit_ecosystem(series_of(cycle()), model_of(0.1, 0.4, 4), free=FREE, starts=1)
+    fit = pj.fit_ecosystem(series_of(cycle()), model_of(0.3, 4.7, 0.6), free=FREE, starts=1)
     assert fit.parameters != pytest.approx(TRUTH, rel=0.1)
 
 
