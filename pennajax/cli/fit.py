@@ -234,4 +234,7 @@ def _given(**keywords: Any) -> dict[str, Any]:
 
 
 def _ranges(**flags: str | None) -> dict[str, Any]:
-    return {name: values.parse(name, text) for name, text in _given(**flags).items()}
+    parsed = {name: values.parse(name, text) for name, text in _given(**flags).items()}
+    for name in parsed.keys() - _given(**parsed).keys():
+        raise InputError(f"A fit cannot take {name}=none. Give a value, or leave the flag out.")
+    return parsed

@@ -141,8 +141,8 @@ def _fit_curve(
         guess = -np.log(min(chances[late], 0.9)) / max(max_age - late, 1)
         values = {"growth": guess if "growth" in free else 0.25, "power": 2.0}
         values |= {"crowding": lowest / 2} | given
-        span = {"maturity": maturity, "max_age": max_age}
-        shape = {name: values[name] for name in ("growth", "power")}
+        span: Values = {"maturity": maturity, "max_age": max_age}
+        shape: Values = {name: values[name] for name in ("growth", "power")}
         unknowns = curve_unknowns(free, **span, **shape) if maturity < max_age else None
         if unknowns is None:
             return None
@@ -152,7 +152,7 @@ def _fit_curve(
         return attempt(problem, point_of(problem.unknowns, values), **span)
 
     trials = scan(axes, fit)
-    result = report("Dudek's curve of defects", trials, data.evidence, axes)
+    result = report("Dudek's curve of defects", trials, data.evidence, axes, max_age=last)
     found = trials[0].problem.held | result.parameters
     species = Species(**{name: found[name] for name in ("maturity", "max_age", "growth", "power")})
     note = "The data fix (1 − crowding)(1 − ε); " + (

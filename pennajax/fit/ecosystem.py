@@ -94,7 +94,8 @@ def fit_ecosystem(
         found = problem.held | fit.parameters
         if isinstance(problem, AgeStructured):
             fit = dataclasses.replace(fit, model=problem.model_at(found))
-    held = [f"{name} {found[name]:g}" for name in COLUMNS if name not in fit.parameters]
+    columns = ("population",) if isinstance(model, models.CrowdedSpecies) else COLUMNS
+    held = [f"{name} {found[name]:g}" for name in columns if name not in fit.parameters]
     notes = (
         f"The start is at time {data.start:g}" + "".join(f", with {x} held" for x in held) + ".",
         search,
@@ -163,7 +164,7 @@ def _pose(
         max_steps=256 * 4 ** int(np.log(max(longest / 4, 1)) / np.log(4)),
     )
     guesses = [point_of(unknowns, held | each) for each in (values, _balanced(values, names, data))]
-    return problem, guesses[:1] if np.array_equal(*guesses) else guesses
+    return problem, guesses[:1] if np.array_equal(guesses[0], guesses[1]) else guesses
 
 
 def _usual(data: Timeline, choices: list[str], scales: Values) -> list[str]:

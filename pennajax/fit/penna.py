@@ -64,7 +64,8 @@ def fit_penna(
         "maturity": candidates("maturity", (1, length // 2) if maturity is None else maturity, 0),
         "mutations": candidates("mutations", mutations, 0),
     }
-    Penna(genome_length=length, **{name: axis[-1] for name, axis in axes.items()})
+    largest: Values = {name: axis[-1] for name, axis in axes.items()}
+    Penna(genome_length=length, **largest)  # refuses what no model allows
     options = {"birth_rate": birth_rate, "time_scale": time_scale}
     given = {
         name: checks.number(name, value, above=0)
@@ -92,7 +93,7 @@ def fit_penna(
     def fit(threshold: int, maturity: int, mutations: int) -> Trial | None:
         posed = _pose(data, life(maturity), genes(threshold, mutations), names, given)
         choice = {"threshold": threshold, "maturity": maturity, "mutations": mutations}
-        return None if posed is None else attempt(*posed, _ROUGHLY, **choice)
+        return None if posed is None else attempt(posed[0], posed[1], _ROUGHLY, **choice)
 
     with jax.enable_x64(True):
         trials = scan(axes, fit)

@@ -67,7 +67,7 @@ class Fit:
 
     def __repr__(self) -> str:
         lines = [f"{self.data.attrs['title']} (method: {self.method})"]
-        rows = {}
+        rows: dict[str, Any] = {}
         for name, value in self.parameters.items():
             if np.ndim(value):
                 pairs = enumerate(zip(value, self.errors[name], strict=True))
@@ -117,8 +117,12 @@ def report(
     trials: Sequence[Trial],
     evidence: Evidence,
     axes: Mapping[str, range] | None = None,
+    **lowest: int,
 ) -> Fit:
-    """Describe the first of the trials. The others are its rivals in a scan over `axes`."""
+    """Describe the first of the trials. The others are its rivals in a scan over `axes`.
+
+    `lowest` gives the least that a scanned parameter could be, where that is not 1.
+    """
     best, unknowns = trials[0], trials[0].problem.unknowns
     if not math.isfinite(best.loss):
         raise InputError("The model cannot be evaluated at its start. Give other starting values.")
@@ -147,7 +151,7 @@ def report(
     for name, axis in scanned.items():
         if errors[name] > max(0.15 * len(axis), 0.45):
             undetermined.append(name)
-        elif best.choice[name] in (axis[0], axis[-1]) and best.choice[name] > 1:
+        elif best.choice[name] in (axis[0], axis[-1]) and best.choice[name] > lowest.get(name, 1):
             notes.append(f"{name} is at the edge of the scan, {axis[0]} to {axis[-1]}.")
     if evidence.noise == "counts" and judged.variance > 1:
         notes.append(f"Errors are widened {judged.variance**0.5:.3g} times for overdispersion.")

@@ -39,7 +39,7 @@ def candidates(name: str, value: Any, at_least: int) -> range:
     return range(first, last + 1)
 
 
-def attempt(problem: Problem, start: Any, effort: Effort = THOROUGH, **choice: int) -> Trial:
+def attempt(problem: Problem, start: Any, effort: Effort = THOROUGH, /, **choice: Any) -> Trial:
     """Optimise from one start."""
     best = compiled(optimise, problem.heavy)(problem, start, effort)
     return Trial(choice, problem, jax.tree.map(np.asarray, best))

@@ -1,5 +1,7 @@
 """Fits of defects and of the Penna model, on data that the package's other routes make."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -21,6 +23,14 @@ def table_of(q, width=1.0, **counts):
     return LifeTable(age=width * np.arange(len(q)), width=np.full(len(q), width), q=q, **counts)
 
 
+def six_year_steps(model):
+    """A model's exact mortality in 36 classes that cut across its steps, by SciPy's cubic."""
+    knots = np.append(0, np.cumsum(-np.log(pj.stationary(model).survival[:9])))
+    edges = np.linspace(6, 48, 37)
+    summed = PchipInterpolator(6 * np.arange(10), knots)(edges)
+    return LifeTable(age=edges[:-1], width=np.diff(edges), q=-np.expm1(-np.diff(summed)))
+
+
 def cohort_of(q, size, generator):
     at_risk = [size]
     for chance in q:
@@ -39,8 +49,7 @@ def test_the_curve_and_its_ages_are_recovered_with_a_step_of_five_years():
 
 def test_the_census_of_a_crowded_species_gives_back_its_curve():
     crowd = pj.CrowdedSpecies(species=pj.Species(defects=DEFECTS, maturity=12, birth_rate=2))
-    state = pj.integrate(crowd, until=2000).isel(time=-1)
-    counts = state.age_structure.to_numpy().ravel()[1:]
+    counts = np.ravel(pj.equilibrium(crowd).age_structure)[1:]
     age = np.arange(1.0, 21)
     census = LifeTable(age=age, width=age / age, q=age * np.nan, basis="census", population=counts)
     fit = pj.fit_defects(census, maturity=12, max_age=20)
@@ -128,16 +137,33 @@ def test_bad_input_to_fit_defects(keywords, message):
     ],
 )
 def test_penna_is_recovered_from_its_exact_mortality(truth):
-    # Steps of 6 years, cut into classes that the within-step curve must interpolate.
-    knots = np.append(0, np.cumsum(-np.log(pj.stationary(pj.Penna(**truth)).survival[:9])))
-    summed = PchipInterpolator(6 * np.arange(10), knots)(np.linspace(6, 48, 37))
-    table = LifeTable(
-        age=np.linspace(6, 48, 37)[:-1], width=np.full(36, 42 / 36), q=-np.expm1(-np.diff(summed))
-    )
+    table = six_year_steps(pj.Penna(**truth))
     fit = pj.fit_penna(table, threshold=(2, 5), maturity=(3, 7), mutations=(1, 2))
     assert fit.converged
     assert fit.parameters == pytest.approx(truth | {"time_scale": 6}, rel=1e-6)
     assert fit.model.threshold == truth["threshold"]
+
+
+def test_the_intervals_of_penna_cover():
+    """Of 200, a correct 95% interval covers 179 to 199 times, with false alarms of 5e-4 each."""
+    table, generator = six_year_steps(pj.Penna()), np.random.default_rng(0)
+    truth, covered = {"birth_rate": 1.2, "time_scale": 6}, np.zeros(2)
+    for _ in range(200):
+        yearly = (1 - (1 - table.q) ** (1 / table.width)) * np.exp(generator.normal(0, 0.02, 36))
+        noisy = dataclasses.replace(table, q=1 - (1 - yearly) ** table.width)
+        fit = pj.fit_penna(noisy, threshold=4, maturity=4, mutations=1)
+        covered += [abs(fit.parameters[x] - truth[x]) < 1.96 * fit.errors[x] for x in truth]
+    assert ((covered >= 179) & (covered <= 199)).all(), covered
+
+
+def test_the_commands_take_ranges_and_free_names(cli, tmp_path):
+    file = tmp_path / "table.csv"
+    file.write_text("age,qx\n" + "".join(f"{age},{q}\n" for age, q in enumerate([*Q, 1])))
+    flags = ("--maturity", "10-14", "--max-age", 20, "--free", "growth,power", "--json")
+    keys = cli("fit", "defects", file, *flags).json
+    assert keys["parameters"] == pytest.approx(CURVE | {"maturity": 12})
+    assert keys["errors"].keys() == keys["parameters"].keys()
+    assert "threshold=none" in cli("fit", "penna", file, "--threshold", "none").err
 
 
 def test_penna_follows_poland_more_closely_than_gompertz(cli, real_data):

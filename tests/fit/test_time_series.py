@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 from scipy.integrate import odeint
+from scipy.signal import argrelmin
 
 import pennajax as pj
 from pennajax import provenance
@@ -50,10 +51,27 @@ def test_cycling_data_from_a_poor_start(start):
     assert fit.model.regrowth == fit.parameters["regrowth"]
 
 
-def test_one_long_solve_would_miss_from_there(monkeypatch):
-    monkeypatch.setattr(shooting, "_STAGES", {0.0: Effort(5, 40, 1e-6)})
-    fit = pj.fit_ecosystem(series_of(cycle()), model_of(0.3, 4.7, 0.6), free=FREE, starts=1)
-    assert fit.parameters != pytest.approx(TRUTH, rel=0.1)
+@pytest.fixture
+def exact(monkeypatch):
+    """The optimiser's problem and optimum for the series without noise."""
+    found = []
+    monkeypatch.setattr(ecosystem, "shoot", lambda *x: found.append(shooting.shoot(*x)) or found[0])
+    pj.fit_ecosystem(series_of(cycle()), model_of(), free=FREE, starts=1)
+    return found[0][0]
+
+
+def test_shooting_from_the_data_removes_false_minima(exact):
+    def minima(pull):
+        """How many minima the loss has along the period."""
+        losses = []
+        for scale in np.geomspace(0.5, 2, 41).tolist():
+            held = exact.problem.held | {"time_scale": scale}
+            problem = dataclasses.replace(exact.problem, pull=pull, held=held)
+            with jax.enable_x64(True):
+                losses.append(attempt(problem, exact.best.point, Effort(0, 0)).loss)
+        return len(argrelmin(np.array(losses))[0])
+
+    assert minima(1.0) == 1 < minima(0.0)
 
 
 def test_the_command_takes_gaps_and_saves_its_fit(cli, tmp_path):
@@ -88,12 +106,9 @@ def test_all_defects_fit_the_series_but_are_not_determined():
     np.testing.assert_allclose(fit.model.species[0].defects, fit.parameters["defects"])
 
 
-def test_intervals_cover(monkeypatch):
+def test_intervals_cover(exact):
     """Of 200, a correct 95% interval covers 179 to 199 times, with false alarms of 5e-4 each."""
-    found = []
-    monkeypatch.setattr(ecosystem, "shoot", lambda *x: found.append(shooting.shoot(*x)) or found[0])
-    fit = pj.fit_ecosystem(series_of(cycle()), model_of(), free=FREE, starts=1)
-    exact, truth = found[0][0], [TRUTH[name] for name in fit.parameters]
+    truth = [TRUTH[unknown.name] for unknown in exact.problem.unknowns]
     segments, generator, covered = exact.problem.segments, np.random.default_rng(0), 0
     with jax.enable_x64(True):
         for _ in range(200):
