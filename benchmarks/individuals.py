@@ -85,7 +85,9 @@ def variants() -> None:
         run = measured(command)
         standard = standard or run["ns"]
         ratio = run["ns"] / standard
-        print(f"{name:<33} {run['ns']:5.2f} {ratio:6.2f} {run['compile_seconds']:10.1f}", flush=True)
+        print(
+            f"{name:<33} {run['ns']:5.2f} {ratio:6.2f} {run['compile_seconds']:10.1f}", flush=True
+        )
 
 
 def main(source: str, *wanted: str) -> None:

@@ -44,7 +44,7 @@ def command(
     flags = penna.given() | migration.given()
     scan = _mobilities((file | flags).get("mobility"))
     world = world_of(file, flags | ({"mobility": max(scan)} if scan else {}))
-    note = _start_unequal(world, settings)
+    note = start_unequal(world, settings)
     if not scan:
         result = pennajax.simulate(world, **settings, **asdict(saving), progress=True)
         keys = run_report.keys_of(result) | {"started_unequal": bool(note)}
@@ -76,7 +76,7 @@ def _mobilities(given: Any) -> list[float]:
     return [float(f"{first + (last - first) * i / (count - 1):.12g}") for i in range(count)]
 
 
-def _start_unequal(world: Any, settings: dict[str, Any]) -> list[str]:
+def start_unequal(world: Any, settings: dict[str, Any]) -> list[str]:
     """Set equal locations slightly apart in `settings`, and return lines that say so."""
     count, density = len(world.locations), settings.get("initial_density", 0.1)
     stationary = settings.get("start") == "stationary"

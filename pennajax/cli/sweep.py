@@ -13,7 +13,7 @@ import pennajax
 from pennajax import checks
 from pennajax.cli import setup, values
 from pennajax.cli.ecosystem_flags import NO_ECOSYSTEM_FLAGS, EcosystemFlags, read_scenario
-from pennajax.cli.migrate import _start_unequal
+from pennajax.cli.migrate import start_unequal
 from pennajax.cli.migration_flags import NO_MIGRATION_FLAGS, MigrationFlags, world_of
 from pennajax.cli.output import SUMMARY_ONLY, Output
 from pennajax.cli.penna_flags import NO_FLAGS, PennaFlags
@@ -83,7 +83,7 @@ def migrate(
     file = values.read_toml(model)
     settings = run.over(file)
     world = world_of(file, flags.given() | migration.given())
-    for note in _start_unequal(world, settings):
+    for note in start_unequal(world, settings):
         print(note, file=sys.stderr)
     _sweep(world, settings, grid, output)
 

@@ -111,11 +111,7 @@ def engine_for(
     """
     model = models[0]
     checks.one_of("engine", name, ENGINES)
-    if not isinstance(model, Model):
-        raise InputError(
-            f"A {type(model).__name__} cannot be simulated step by step. Give a Penna, Logistic or "
-            "Metapopulation; pj.integrate runs the Lotka-Volterra systems."
-        )
+    check_model(model)
     places = [place for one in models for place in locations_of(one)]
     pennas = [place for place in places if isinstance(place, Penna)]
     if name == "individuals" and pennas:
@@ -131,6 +127,15 @@ def engine_for(
     for one in models:
         module.check(one)
     return Table(module)
+
+
+def check_model(model: Any) -> None:
+    """Refuse what no engine runs."""
+    if not isinstance(model, Model):
+        raise InputError(
+            f"A {type(model).__name__} cannot be simulated step by step. Give a Penna, Logistic or "
+            "Metapopulation; pj.integrate runs the Lotka-Volterra systems."
+        )
 
 
 def check_size(layout: Layout) -> None:
@@ -159,11 +164,12 @@ def _table_module(model: Model, name: str, genomes: bool) -> str:
 def _room(model: Model, sizes: Sequence[int], grows: bool) -> float:
     """The room for the fullest location."""
     places = locations_of(model)
-    bounds = [bound(place, size) for place, size in zip(places, sizes, strict=True)]
     if grows:
-        # Migrants can crowd a location past its own bound; small buffers can afford the margin.
-        likely = [max(place.capacity, 20_000) for place in places]
-        return max(*sizes, *np.minimum(bounds, likely) * (1.25 if len(places) > 1 else 1))
+        # A population near its capacity all but dies out, so few need more. The birth rate stays
+        # out of this, so that a sweep over it compiles once. Vast ones start tighter.
+        capacity = max(place.capacity for place in places)
+        return max(*sizes, capacity if capacity <= 2**24 else 0.5 * capacity)
+    bounds = [bound(place, size) for place, size in zip(places, sizes, strict=True)]
     if math.isinf(sum(bounds)):
         return 8 * max(sum(sizes), sum((1 + one.birth_rate) * one.capacity for one in places))
     return sum(bounds)

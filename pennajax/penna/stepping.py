@@ -1,6 +1,7 @@
 """`init` and a pure `step`, for a user's own loop."""
 
-import dataclasses
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -15,9 +16,9 @@ from pennajax.checks import InputError
 from pennajax.penna import engines
 from pennajax.penna.engines import Engine, Individuals, Model
 from pennajax.penna.individuals import founders
-from pennajax.penna.individuals.layout import layout_for, locations_of
-from pennajax.penna.model import STARTS
-from pennajax.penna.records import CAUSES, census
+from pennajax.penna.individuals.layout import layout_for, locations_of, rules_of
+from pennajax.penna.model import STARTS, Penna
+from pennajax.penna.records import CAUSES, Tally, census
 
 
 class State(eqx.Module):
@@ -39,8 +40,8 @@ class State(eqx.Module):
         groups = founders.living(self._inner)
         words = np.hstack([groups[part][: layout.genome_rows] for part in parts])
         bits = np.unpackbits(words.T.astype("<u4", order="C").view("u1"), 1, bitorder="little")
-        genomes = bits.reshape(len(bits), 1 + layout.sexual, 32 * layout.words)
-        genomes = genomes[..., : layout.genome_length].astype(bool)
+        strings = bits.reshape(len(bits), 1 + layout.sexual, 32 * layout.words)
+        genomes = strings[..., : layout.genome_length].astype(bool)
         oldest_first = np.arange(layout.genome_length, -1, -1)
         ages = np.hstack([np.repeat(oldest_first, cohorts[part, ::-1]) for part in parts])
         return ages, genomes if layout.sexual else genomes[:, 0]
@@ -90,7 +91,7 @@ def init(
     founding = founders.Founding(model, start, initial_density)
     if room is not None:
         room = checks.whole("room", room, at_least=max(founding.sizes))
-        chosen = dataclasses.replace(chosen, layout=layout_for([model], room))
+        chosen = replace(chosen, layout=layout_for([model], room))
     layout = chosen.layout
     engines.check_size(layout)
     if checks.is_traced(words):
@@ -110,44 +111,51 @@ def step(model: Model, key: Array, state: State) -> tuple[State, Counts]:
 
     Give a fresh key each time. The model may differ from step to step in its rates and ages.
     """
-    _check_fit(model, state._engine)
-    return _step(model, _words(key), state)
+    return _step(model, _words(key), state, _fitted(state._engine, model))
 
 
-@jax.jit
-def _step(model: Model, words: Array, state: State) -> tuple[State, Counts]:
-    engine = state._engine
-    real_genomes = isinstance(engine, Individuals)
-    with jax.enable_x64(jax.config.values["jax_enable_x64"] and not real_genomes):
-        inner, tally = engine.step(engine.arguments(model), words, state._inner)
-        overflowed = inner.needed > inner.layout.room if real_genomes else jnp.bool_(False)
-        deaths = {cause: tally.deaths[..., index] for index, cause in enumerate(CAUSES)}
-        counts = census(model, tally.ages), tally.ages, tally.births, deaths
-        counts = jax.tree.map(lambda count: jnp.where(overflowed, -1, count), counts)
-    return State(inner, engine), Counts(*counts, overflowed=overflowed)
+@partial(jax.jit, static_argnums=3)
+def _step(model: Model, words: Array, state: State, engine: Engine) -> tuple[State, Counts]:
+    if not isinstance(engine, Individuals):
+        inner, tally = engine.step(model, words, state._inner)
+        return State(inner, engine), _counts(model, tally, jnp.bool_(False))
+    narrow = jax.tree.map(lambda leaf: leaf.astype(jnp.float32), model)
+    with jax.enable_x64(False):
+        inner = replace(state._inner, layout=engine.layout)
+        inner, tally = engine.step(engine.arguments(narrow), words, inner)
+        counts = _counts(model, tally, inner.needed > inner.layout.room)
+    return State(replace(inner, layout=state._inner.layout), state._engine), counts
 
 
-def _check_fit(model: Model, engine: Engine) -> None:
-    """Refuse a model with a rule that the state was not made for."""
+def _counts(model: Model, tally: Tally, overflowed: Array) -> Counts:
+    ages, births, deaths, population = (
+        jnp.where(overflowed, -1, count) for count in (*tally[:3], census(model, tally.ages))
+    )
+    by_cause = {cause: deaths[..., index] for index, cause in enumerate(CAUSES)}
+    return Counts(population, ages, births, by_cause, overflowed)
+
+
+def _fitted(engine: Engine, model: Model) -> Engine:
+    """The state's engine with this model's rules compiled in, if the state has what they need."""
+    engines.check_model(model)
     if not isinstance(engine, Individuals):
         if not checks.is_traced(model):
             engine.module.check(model)
-        return
-    made = engine.layout
-    if made.migrating != hasattr(model, "locations") or (
-        made.migrating and made.parts != len(locations_of(model))
-    ):
+        return engine
+    made, places = engine.layout, locations_of(model)
+    elsewhere = made.migrating != hasattr(model, "locations") or (
+        made.migrating and made.parts != len(places)
+    )
+    if elsewhere or not any(isinstance(place, Penna) for place in places):
         raise InputError("The state was made for other locations. Call init with this model.")
-    # A traced rate cannot be told from 0, so only rules that are known to be on count here.
-    known = jax.tree.map(lambda leaf: 0.0 if checks.is_traced(leaf) else leaf, model)
-    wanted = dataclasses.asdict(layout_for([known], 1))
-    for name in ("parts", "room", "cpu"):
-        del wanted[name]
-    for name, value in wanted.items():
-        if value != getattr(made, name) and (value or name == "sexual"):
+    needs = rules_of([model])
+    for name in ("genome_length", "sexual", "own_thresholds", "parental_care"):
+        wanted = needs.pop(name)
+        if wanted != getattr(made, name) and (wanted or name == "sexual"):
             raise InputError(
                 f"The state was made for a model that differs in {name}. Call init with this one."
             )
+    return replace(engine, layout=replace(made, **needs))
 
 
 def _words(key: Array) -> Array:

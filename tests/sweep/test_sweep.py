@@ -57,7 +57,7 @@ def test_another_seed_gives_other_runs(grid):
 @pytest.mark.parametrize(
     ("engine", "vary"),
     [
-        ("individuals", {"hunting": [0.01, 0.1], "birth_rate": [1.19, 1.21]}),
+        ("individuals", {"hunting": [0.01, 0.1], "birth_rate": [0.5, 1.9]}),
         ("counts", {"hunting": [0], "birth_rate": [0.9, 2], "capacity": [1e3, 1e12]}),
         ("mean-field", {"hunting": [0.2], "birth_rate": [0.9, 2], "capacity": [1e3, 1e12]}),
     ],

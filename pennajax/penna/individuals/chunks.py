@@ -75,7 +75,7 @@ def append(
     if not layout.cpu:
         keep = bits.unpack(mask)
         slots = jnp.where(keep, at + jnp.cumsum(keep, dtype=jnp.int32) - 1, cells.shape[1])
-        return cells.at[:, slots].set(chunk, mode="drop")
+        return cells.at[: len(chunk), slots].set(chunk, mode="drop")
 
     # A CPU scatters single elements slowly. So close the gaps within each 32, fill up with zeros,
     # and add those windows where they belong.

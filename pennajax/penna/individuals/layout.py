@@ -87,7 +87,8 @@ class Layout:
     def with_room(self, room: float) -> "Layout":
         """Room for at least this many in a part, rounded so that like models share their code."""
         size = _power_of_two(max(room, 128))
-        return replace(self, room=min(n * size // 8 for n in (5, 6, 7, 8) if n * size >= 8 * room))
+        vast = size * self.parts * self.rows > 2**24
+        return replace(self, room=3 * size // 4 if vast and room <= 3 * size / 4 else size)
 
 
 class Population(eqx.Module):
@@ -114,26 +115,32 @@ def layout_for(models: Sequence[Any], room: float) -> Layout:
 
     `room` is for one location, or for the whole of a single population.
     """
-    pennas = [one for model in models for one in locations_of(model) if isinstance(one, Penna)]
-    migrating = hasattr(models[0], "locations")
-    sexual = pennas[0].sexual
-    care = any(one.parental_care > 1 for one in pennas)
+    rules, migrating = rules_of(models), hasattr(models[0], "locations")
     # Mates and mothers are looked up across the whole population, so those stay in one part.
-    shares = 1 if migrating or sexual or care else _shares(models[0].capacity)
+    whole = migrating or rules["sexual"] or rules["parental_care"]
+    shares = 1 if whole else _shares(models[0].capacity)
     return Layout(
-        genome_length=pennas[0].genome_length,
         parts=len(models[0].locations) if migrating else shares,
         migrating=migrating,
-        sexual=sexual,
-        own_thresholds=any(isinstance(one.threshold, tuple) for one in pennas),
-        parental_care=care,
-        hunting=any(checks.is_on(one.hunting) for one in pennas),
-        weighted_crowding=any(one.crowding_weights is not None for one in pennas),
-        soft_threshold=any(checks.is_on(one.softness) for one in pennas),
-        back_mutation=any(one.back_mutation for one in pennas),
         room=0,
         cpu=jax.default_backend() == "cpu",
+        **rules,
     ).with_room(room / shares)
+
+
+def rules_of(models: Sequence[Any]) -> dict[str, Any]:
+    """The fields of a `Layout` that say what these models' rules need."""
+    pennas = [one for model in models for one in locations_of(model) if isinstance(one, Penna)]
+    return {
+        "genome_length": pennas[0].genome_length,
+        "sexual": pennas[0].sexual,
+        "own_thresholds": any(isinstance(one.threshold, tuple) for one in pennas),
+        "parental_care": any(one.parental_care > 1 for one in pennas),
+        "hunting": any(checks.is_on(one.hunting) for one in pennas),
+        "weighted_crowding": any(one.crowding_weights is not None for one in pennas),
+        "soft_threshold": any(checks.is_on(one.softness) for one in pennas),
+        "back_mutation": any(one.back_mutation for one in pennas),
+    }
 
 
 def bound(model: Any, founders: float) -> float:
