@@ -8,8 +8,8 @@ FEW_REPLICATES = 8
 
 def ratio(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Σ sums / Σ weights along the first axis, and its standard error; NaN without weight."""
-    total = weights.sum(axis=0)
-    mean = share(sums.sum(axis=0), total)
+    total = _total(weights)
+    mean = share(_total(sums), total)
     residuals = share(sums - np.nan_to_num(mean) * weights, total)
     return mean, np.sqrt(variance_of_sum(residuals))
 
@@ -32,7 +32,7 @@ def variance_of_sum(residuals: np.ndarray) -> np.ndarray:
     covariances = fft.irfft(power, 2 * n, axis=0)[: n - n % 2]
     pairs = covariances[0::2] + covariances[1::2]
     positive = np.logical_and.accumulate(pairs > 0, axis=0)
-    total = 2 * (pairs * positive).sum(axis=0) - covariances[0]
+    total = 2 * _total(pairs * positive) - covariances[0]
     # Terms that alternate in sign can drive the estimate below 0; count them as independent then.
     return np.where(total > 0, total, covariances[0]) * n / (n - 1)
 
@@ -48,3 +48,8 @@ def pooled(means: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarra
         return means[0], within
     between = means.std(axis=0, ddof=1) / np.sqrt(n)
     return means.mean(axis=0), np.fmax(between, within) if n < FEW_REPLICATES else between
+
+
+def _total(values: np.ndarray) -> np.ndarray:
+    """A sum over the first axis that rounds alike however many replicates lie beside it."""
+    return np.ascontiguousarray(np.moveaxis(values, 0, -1)).sum(axis=-1)

@@ -16,9 +16,6 @@ from pennajax.penna.individuals import randomness
 from pennajax.penna.records import Survey, Tally
 from pennajax.runs.devices import Spread
 
-# Past this room a CPU runs replicates faster one after another than side by side.
-_LARGEST_SIDE_BY_SIDE = 512
-
 
 @dataclass
 class Batch:
@@ -135,8 +132,9 @@ def _jitted(program: Callable[..., Any], engine: Engine, spread: Spread, option:
 
 
 def _side_by_side(engine: Engine) -> bool:
+    """Whether to `vmap` the replicates. On a CPU that slows compiling and gains genomes little."""
     if isinstance(engine, Individuals):
-        return engine.layout.room <= (_LARGEST_SIDE_BY_SIDE if engine.layout.cpu else 2**20)
+        return not engine.layout.cpu and engine.layout.room <= engine.layout.chunk
     return True
 
 

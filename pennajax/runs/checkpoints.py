@@ -124,6 +124,6 @@ def _states(run: Run, arrays: dict[str, np.ndarray]) -> list[Any]:
     run.planned_steps = int(arrays["state.planned_steps"])
     like = run.starter()(settings.keys(1)[0, 0])
     run.check_memory(like)
-    tree = jax.tree.structure(like)
+    tree: Any = jax.tree.structure(like)
     leaves = [arrays[f"state.{index}"] for index in range(tree.num_leaves)]
     return [tree.unflatten(leaf[i] for leaf in leaves) for i in range(settings.replicates)]

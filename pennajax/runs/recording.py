@@ -110,7 +110,7 @@ class Recorder:
         }
         for name, bins in self.series.items():
             bins.add(now, values[name])
-        alive = after.reshape(*after.shape[:2], -1).any(axis=2)
+        alive = _anyone(after, axes=2)
         ended = (self.extinct_at < 0) & ~alive[-1]
         self.extinct_at = np.where(ended, now + 1 + alive.argmin(axis=0), self.extinct_at)
         self.ages = after[-1]
@@ -156,5 +156,6 @@ def _wide(counts: Any) -> np.ndarray:
     return counts.astype(np.int64 if counts.dtype.kind in "iu" else float, copy=False)
 
 
-def _anyone(ages: np.ndarray) -> np.ndarray:
-    return ages.reshape(len(ages), -1).any(axis=1)
+def _anyone(ages: np.ndarray, axes: int = 1) -> np.ndarray:
+    """Whether anyone lives, along the first so many axes."""
+    return np.asarray(ages.reshape(*ages.shape[:axes], -1).any(axis=-1))

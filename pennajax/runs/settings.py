@@ -12,7 +12,7 @@ import numpy as np
 from pennajax import checks
 from pennajax.checks import InputError
 from pennajax.events import Catastrophe, Change
-from pennajax.penna.engines import ENGINES, Model
+from pennajax.penna.engines import ENGINES, Model, check_model
 from pennajax.penna.individuals.layout import locations_of
 from pennajax.penna.migration import Metapopulation, one_or_each
 from pennajax.penna.model import STARTS, Penna
@@ -36,11 +36,7 @@ class Settings:
     events: Sequence[Catastrophe | Change]
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, Model):
-            raise InputError(
-                f"A {type(self.model).__name__} cannot be simulated step by step. Give a Penna, "
-                "Logistic or Metapopulation; pj.integrate runs the Lotka-Volterra systems."
-            )
+        check_model(self.model)
         if checks.is_traced(self.model):
             raise InputError("simulate cannot be traced. Use pj.init and pj.step under JAX.")
         seed = secrets.randbits(32) if self.seed is None else self.seed
@@ -132,7 +128,7 @@ def _location(model: Model, event: Catastrophe | Change) -> int | None:
     return checks.whole("location", event.location, at_most=len(model.locations) - 1)
 
 
-def _changed(model: Model, event: Change, engine: str) -> Model:
+def _changed(model: Any, event: Change, engine: str) -> Model:
     """Apply a change to the model itself, or to each location that has the parameter."""
     where = _location(model, event)
     places = list(locations_of(model))
