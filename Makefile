@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint figures
 
 demo: .venv/.installed
 	mkdir -p demo
@@ -15,6 +15,12 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# FIGURES=--quick is a trial at small sizes, and FIGURES=--full uses the papers' sizes throughout.
+figures: .venv/.installed
+	for script in almeida sitarz magdon dudek studies; do \
+		$(BIN)/python analysis/$$script.py $(FIGURES) || exit; \
+	done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -26,8 +26,8 @@ COMMANDS = {
 }
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command and return the exit status."""
+def application() -> App:
+    """The parser of the command line."""
     app = App(
         name="pennajax",
         help="The Penna model of ageing and its relatives.",
@@ -36,10 +36,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     for order, (name, summary) in enumerate(COMMANDS.items()):
         app.command(f"pennajax.cli.{name}:command", name=name, help=summary, sort_key=order)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return the exit status."""
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            status = app(arguments, exit_on_error=False, result_action="return_value")
+            status = application()(arguments, exit_on_error=False, result_action="return_value")
     except CycloptsError:
         return 2
     except (InputError, OSError, MemoryError) as error:
