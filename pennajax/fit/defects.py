@@ -17,12 +17,15 @@ from pennajax.fit import mortality
 from pennajax.fit.curves import Steps, hazards_of
 from pennajax.fit.defect_curve import curve_unknowns
 from pennajax.fit.likelihoods import Census, MortalityProblem
+from pennajax.fit.optimise import Effort
 from pennajax.fit.result import Fit, check_enough, report
 from pennajax.fit.scanning import Trial, attempt, candidates, scan
 from pennajax.fit.uncertainty import assess
 from pennajax.fit.unknowns import Unknown, Values, chosen, point_of
 
 MOST_STEPS = 500
+_ROUGHLY = Effort(descent_steps=0, finish_steps=15, tolerance=1e-4)
+_FINALLY = Effort(descent_steps=5, finish_steps=100, tolerance=1e-11)
 _SMOOTHNESSES = tuple(10.0**exponent for exponent in range(4, -4, -1))
 
 
@@ -58,7 +61,7 @@ def fit_defects(
             it is fitted along with the curve, and is 0 with one value an age.
         time_scale: Units of the table's age in one step of the model.
         smoothness: Weight of the penalty on second differences of logit ε_a, with one value an
-            age. Default: chosen by generalised cross-validation, or by AIC for lifetimes.
+            age. Default: chosen by AIC, or without a likelihood by cross-validation.
         method: As in `fit_gompertz`.
     """
     data = mortality.prepare(table, ages, method)
@@ -197,8 +200,10 @@ def _fit_each_age(
         problem = MortalityProblem(
             unknowns, held | {"smoothness": weight}, data.likelihood, _free_law
         )
-        trials.append(attempt(problem, start))
+        trials.append(attempt(problem, start, _ROUGHLY))
+        start = trials[-1].best.point
     best = min(trials, key=lambda trial: _prediction_error(trial, data))
+    best = attempt(best.problem, best.best.point, _FINALLY)
 
     result = report("Defects at each age", [best], data.evidence)
     defects = np.append(result.parameters["defects"], 1.0)
@@ -225,10 +230,10 @@ def _free_law(values: Values) -> Steps:
 
 
 def _prediction_error(trial: Trial, data: mortality.Mortality) -> float:
-    """Generalised cross-validation, or AIC for lifetimes."""
+    """AIC, or without a likelihood generalised cross-validation."""
     at, evidence = trial.best, data.evidence
     judged = assess(at, observations=evidence.observations, noise=evidence.noise)
-    if evidence.noise == "individuals":
+    if evidence.noise != "unknown":
         return float(at.comparison.deviance) + 2 * judged.effective_parameters
     freedom = judged.degrees_of_freedom
     return float(at.comparison.deviance) / freedom**2 if freedom >= 1 else math.inf
