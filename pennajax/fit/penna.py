@@ -23,7 +23,7 @@ from pennajax.penna.model import Penna
 from pennajax.penna.stationary_classes import Classes, classes_of
 
 LONGEST_GENOME = 256
-_ROUGHLY = Effort(descent_steps=0, finish_steps=15, tolerance=2e-3)
+_ROUGHLY = Effort(descent_steps=0, finish_steps=25, tolerance=1e-4)
 _REFINED = 8
 
 
