@@ -1,0 +1,81 @@
+"""How values become verdicts and disagreements."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from pennajax.verify import routes
+from pennajax.verify.claims import Correction, Finding
+from pennajax.verify.routes import Routes
+from pennajax.verify.targets import above, below, between, equal, falling_through
+
+NOISY = 1 + 0.01 * np.array([-1, 1] * 8)  # Mean 1, standard error 0.0026, margin 0.017.
+
+
+@pytest.mark.parametrize(
+    ("published", "correction", "verdict"),
+    [
+        (equal(2), None, "holds"),
+        (equal(2.4, within=0.5), None, "holds"),
+        (equal(2), Correction("needless", equal(2)), "holds"),
+        (equal(2.001), None, "does not reproduce"),
+        (above(2), None, "does not reproduce"),
+        (equal(3), Correction("a new value", equal(2)), "holds with a correction"),
+        (equal(3), Correction("a new model", ours=Routes(direct=3)), "holds with a correction"),
+        (equal(3), Correction("a wrong value", equal(4)), "does not reproduce"),
+        (equal(3), Correction("a wrong model", ours=Routes(direct=4)), "does not reproduce"),
+    ],
+)
+def test_the_verdict_follows_from_the_values(published, correction, verdict):
+    finding = Finding(published, Routes(symbolic=2, numerical=2), correction)
+    assert (finding.verdict, finding.disagreements) == (verdict, [])
+
+
+def test_a_value_may_lie_within_the_margin_but_an_inequality_must_clear_it():
+    ours = Routes(monte_carlo=NOISY)
+    assert equal(1.01).is_met(ours)
+    assert not equal(1.02).is_met(ours)
+    assert below(1.02).is_met(ours)
+    assert not below(1.01).is_met(ours)
+
+
+def test_every_number_of_every_route_must_meet_the_target():
+    assert not between(0, 2).is_met(Routes(symbolic=[1, 3]))
+    assert not between(0, 2).is_met(Routes(symbolic=1, direct=3))
+    assert not between(0, 2).is_met(Routes())
+    assert falling_through(16).is_met(Routes(direct=[17, 15]))
+    assert not falling_through(16).is_met(Routes(direct=[15, 17]))
+
+
+@pytest.mark.parametrize(
+    ("ours", "sentence"),
+    [
+        (Routes(symbolic=[1, 2], direct=[1, 2.5]), "symbolic and direct differ by 0.5"),
+        (Routes(numerical=1.02, monte_carlo=NOISY), "numerical and monte_carlo differ by 0.02"),
+        (Routes(symbolic=1, numerical=[]), "symbolic and numerical differ in length"),
+        (Routes(symbolic=1, direct=np.nan), "direct is not finite"),
+    ],
+)
+def test_disagreements_are_found_in_a_claim_and_in_its_correction(ours, sentence):
+    assert Finding(equal(1), ours).disagreements == [sentence]
+    corrected = Finding(equal(1), Routes(direct=1), Correction("", ours=ours))
+    assert corrected.disagreements == [f"once corrected, {sentence}"]
+
+
+@given(
+    st.floats(-100, 100), st.floats(1e-6, 1), st.floats(0, 3).filter(lambda x: abs(x - 1) > 0.01)
+)
+def test_two_routes_disagree_just_when_their_gap_passes_the_tolerance(value, tolerance, gaps):
+    ours = Routes(symbolic=value, numerical=value + gaps * tolerance, tolerance=tolerance)
+    assert bool(list(ours.disagreements())) == (gaps > 1)
+
+
+def test_monte_carlo_raises_false_alarms_at_the_stated_rate(monkeypatch):
+    """2,000 trials at a rate of 0.1; this test's own false-alarm rate is 1e-6."""
+    monkeypatch.setattr(routes, "FALSE_ALARM", 0.1)
+    trials = np.random.default_rng(0).normal(size=(2000, 16, 3))
+    alarms = sum(any(Routes(symbolic=[0] * 3, monte_carlo=x).disagreements()) for x in trials)
+    low, high = stats.binom.interval(1 - 1e-6, len(trials), 1 - (1 - 0.1 / 3) ** 3)
+    assert low <= alarms <= high
