@@ -106,6 +106,8 @@ def _advance(curve: Curve, point: Point, step: float) -> Point:
         new.position[index] = bound
     if not inside(curve, new):
         raise Stuck("the branch leaves the feasible region")
+    if curve.loses(point, new):
+        raise Stuck("a population becomes too rare to follow")
     chord = new.position - point.position
     if min(point.cosine(point.tangent, new.tangent), point.cosine(point.tangent, chord)) < ALIGNED:
         raise Stuck("the branch turns too sharply")

@@ -106,7 +106,9 @@ def _adapter(model: Any) -> Any:
     if type(model).__name__ in _ADAPTERS and type(model).__module__.startswith("pennajax."):
         if checks.is_traced(model):
             raise InputError("A study cannot be traced. Call it outside jit, vmap and grad.")
-        return import_module(f"pennajax.bifurcation.adapters.{_ADAPTERS[type(model).__name__]}")
+        aged = any(type(place).__name__ == "Penna" for place in getattr(model, "locations", ()))
+        adapter = "penna_worlds" if aged else _ADAPTERS[type(model).__name__]
+        return import_module(f"pennajax.bifurcation.adapters.{adapter}")
     if not callable(model) or isinstance(model, type):
         raise InputError(
             f"A {type(model).__name__} has no equations to study. Give a function f(state, "

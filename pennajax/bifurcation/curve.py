@@ -101,6 +101,10 @@ class Curve(ABC):
         """A limit on the step that follows the step from `before` to `point`."""
         return np.inf
 
+    def loses(self, before: Point, point: Point) -> bool:
+        """Whether a step has slipped onto a branch that lacks one of the populations."""
+        return False
+
     def ending(self, before: Point, point: Point) -> Ending | None:
         """Why the curve should not be followed beyond `point`, if there is a reason."""
         return None

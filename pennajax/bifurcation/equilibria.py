@@ -125,6 +125,14 @@ class Equilibria(Curve):
         steps_left = (new[nearing] / (old - new)[nearing]).min(initial=np.inf)
         return max(steps_left * before.length(point.position - before.position), 1e-3)
 
+    def loses(self, before: Point, point: Point) -> bool:
+        if self.system.quality == "exact":
+            return False
+        size, position = self.nonnegative, point.position.copy()
+        lost = position[:size] < 1e-6 * before.position[:size]
+        position[:size][lost] = 0
+        return bool(lost.any() and self.empty(position, self.linearise(position)[1])[lost].any())
+
     def point(self, position: np.ndarray, direction: np.ndarray) -> Point:
         """Describe a position that is known to lie on the curve."""
         scale = self.scale(position)

@@ -88,7 +88,9 @@ def _built(path: Path | None, flags: dict[str, Any], varied: set[str]) -> Any:
     penna, logistic = (checks.switch(x, keywords.pop(x, False)) for x in ("penna", "logistic"))
     if penna and logistic:
         raise InputError("--penna and --logistic are two models. Choose one.")
-    if _MIGRATION & {*keywords, *varied} or (logistic and "every" in {*keywords, *varied}):
+    named = {*keywords, *varied}
+    linked = any(name.startswith(("location_", "leaving_", "arriving_")) for name in varied)
+    if linked or _MIGRATION & named or ((logistic or penna) and "every" in named):
         file, flags = ({k: v for k, v in x.items() if k != "penna"} for x in (file, flags))
         return world_of(file, flags)
     if penna or logistic:

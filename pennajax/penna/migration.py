@@ -105,12 +105,16 @@ def one_or_each(name: str, value: Any, count: int) -> Any:
     return tuple(checks.number(name, item, at_least=0) for item in value)
 
 
-def transfer_probabilities(world: Metapopulation, populations: ArrayLike) -> Array:
+def transfer_probabilities(
+    world: Metapopulation, populations: ArrayLike, *, exponents: Sequence[Any] = ()
+) -> Array:
     """The chance p[i, j] that an individual at i is at j after a migration. Rows sum to 1.
 
     `populations` counts each location's living, newborns included. The result has their
     precision, or JAX's default if they are integers.
     """
+    # A world's exponents are static. Continuation hands in all six as traced numbers instead.
+    exponents = exponents or (*world.leaving, *world.arriving)
     dtype = jnp.result_type(jnp.asarray(populations), float)
     if world.matrix is not None:
         moves = jnp.asarray(world.matrix, dtype)
@@ -119,8 +123,8 @@ def transfer_probabilities(world: Metapopulation, populations: ArrayLike) -> Arr
         living = jnp.asarray(populations, dtype)
         room = jnp.maximum(capacities - living, 0)
         shares = [amount / capacities.sum() for amount in (living, capacities, room)]
-        leave = _leaving_chance(jnp.asarray(world.mobility, dtype), shares, world.leaving)
-        moves = jnp.outer(leave, _landing_chance(shares, world.arriving))
+        leave = _leaving_chance(jnp.asarray(world.mobility, dtype), shares, exponents[:3])
+        moves = jnp.outer(leave, _landing_chance(shares, exponents[3:]))
     home = jnp.eye(len(world.locations), dtype=bool)
     away = jnp.where(home, 0, moves)
     stay = 1 - away.sum(axis=1)
@@ -133,7 +137,7 @@ def _power_product(shares: Sequence[Array], exponents: Sequence[float]) -> tuple
     """The product of share^exponent, written as exp(logarithm) · 0^order so that it is finite."""
     logarithm = order = jnp.zeros_like(shares[0])
     for share, exponent in zip(shares, exponents, strict=True):
-        if exponent:
+        if checks.is_on(exponent):
             logarithm += exponent * jnp.log(jnp.where(share > 0, share, 1))
             order = jnp.where(share > 0, order, order + exponent)
     return logarithm, order
@@ -150,11 +154,12 @@ def _leaving_chance(mobility: Array, shares: Sequence[Array], exponents: Sequenc
 def _landing_chance(shares: Sequence[Array], exponents: Sequence[float]) -> Array:
     first, *others = exponents
     # A plain factor u stays out of the logarithm, to keep its slope at an empty location.
-    logarithm, order = _power_product(shares, [1 + first if first else 0, *others])
+    plain = not checks.is_on(first)
+    logarithm, order = _power_product(shares, [0 if plain else 1 + first, *others])
     attracts = order == jnp.minimum(order.min(), 0)
     largest = jnp.max(logarithm, where=attracts, initial=logarithm.min())
     weights = jnp.where(attracts, jnp.exp(jnp.where(attracts, logarithm - largest, 0)), 0)
-    if not first:
+    if plain:
         weights *= shares[0]
     anywhere = weights.sum() > 0
     # Scaling twice keeps the derivative finite when the weights are close to underflow.

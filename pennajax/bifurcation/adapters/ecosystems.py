@@ -99,8 +99,11 @@ def _solve(cells: list[tuple[Rates, list[int], dict[str, float]]]) -> Iterator[C
                 fields[name] = np.array([own.get(name, usual) for *_, own in filled], float)
         values, jacobians = map(np.asarray, _at_rest(dataclasses.replace(like, **fields)))
         for (_, spans, _), value, jacobian in zip(batch, values, jacobians, strict=False):
-            lived = np.append(like.coupling != "crowding", np.arange(width) < np.c_[spans])
-            roots = np.linalg.eigvals(jacobian[lived][:, lived])
+            lived = np.append(
+                like.coupling != "crowding", np.greater.outer(spans, np.arange(width))
+            )
+            # The QR algorithm converges sooner on the transpose.
+            roots = np.linalg.eigvals(jacobian.compress(lived, 0).compress(lived, 1).T)
             noise = NEUTRAL / 100 * np.abs(roots).max()
             yield Cell(Spectrum.of(roots, discrete=False, noise=noise), value[1 - lived[0] :])
 

@@ -10,16 +10,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pennajax import checks
 from pennajax.bifurcation import grids
-from pennajax.bifurcation.adapters.names import check_names, check_no_owner, split
+from pennajax.bifurcation.adapters import worlds
+from pennajax.bifurcation.adapters.names import check_names, check_no_owner
 from pennajax.bifurcation.system import System
 from pennajax.checks import InputError
 from pennajax.penna.logistic import Logistic, next_density, starting_density
-from pennajax.penna.migration import Metapopulation, transfer_probabilities
+from pennajax.penna.migration import Metapopulation
 
 Model = Logistic | Metapopulation
 
+_CONTINUOUS = ("birth_rate", "capacity")
 _SETTLING_STEPS = 3000
 
 
@@ -28,7 +29,12 @@ class _Rule:
     names: tuple[str, ...]
 
     def __call__(self, model: Model, state: jax.Array, values: jax.Array) -> jax.Array:
-        return _advance(_at(model, self.names, values), state)
+        model = _at(model, self.names, values)
+        if isinstance(model, Logistic):
+            return next_density(model, state)
+        places = jax.tree.map(lambda *leaves: jnp.stack(leaves), *model.locations)
+        state = jax.lax.fori_loop(0, model.every, lambda _, x: next_density(places, x), state)
+        return worlds.migrated(model, self.names, values, state[:, None])[:, 0]
 
 
 def system_of(model: Model, names: tuple[str, ...], samples: np.ndarray | None = None) -> System:
@@ -50,9 +56,7 @@ def system_of(model: Model, names: tuple[str, ...], samples: np.ndarray | None =
 
 def labels_of(model: Model) -> tuple[str, ...]:
     """The reported quantities: each location's density."""
-    if isinstance(model, Logistic):
-        return ("density",)
-    return tuple(f"location_{index}" for index in range(len(model.locations)))
+    return ("density",) if isinstance(model, Logistic) else worlds.labels_of(model)
 
 
 def cells_of(
@@ -84,32 +88,17 @@ def cells_of(
             yield grids.cell_of(system(*values[stepwise]), values[~stepwise], [guess])
 
 
-def _advance(model: Model, densities: jax.Array) -> jax.Array:
-    if isinstance(model, Logistic):
-        return next_density(model, densities)
-    places = jax.tree.map(lambda *leaves: jnp.stack(leaves), *model.locations)
-    densities = jax.lax.fori_loop(0, model.every, lambda _, x: next_density(places, x), densities)
-    populations = places.capacity * densities
-    return populations @ transfer_probabilities(model, populations) / places.capacity
-
-
 def _alone(model: Model) -> np.ndarray:
     places = _places(model)
     return np.array([x.birth_rate and starting_density(x, "stationary", 0) for x in places], float)
 
 
-def _guesses(model: Model, names: Sequence[str], values: np.ndarray) -> Iterator[np.ndarray]:
+def _guesses(model: Model, names: tuple[str, ...], values: np.ndarray) -> Iterator[np.ndarray]:
     """Each location's own equilibrium, then where a slightly and a very unequal start end up."""
-    model = _at(model, names, values)
-    yield (alone := _alone(model))
-    for least in (0.97, 0.001) if len(alone) > 1 else ():
-        settled = np.asarray(_settled(model, alone * np.geomspace(least, 1, len(alone))))
-        yield np.where(settled > 1e-9, settled, 0)
-
-
-@jax.jit
-def _settled(model: Model, densities: jax.Array) -> jax.Array:
-    return jax.lax.fori_loop(0, _SETTLING_STEPS, lambda _, x: _advance(model, x), densities)
+    yield (alone := _alone(_at(model, names, values)))
+    for shares in worlds.unequal_shares(len(alone)):
+        settled = worlds.settled(_Rule(names), model, alone * shares, values, _SETTLING_STEPS)
+        yield np.where(np.asarray(settled) > 1e-9, settled, 0)
 
 
 def _places(model: Model) -> tuple[Any, ...]:
@@ -117,44 +106,18 @@ def _places(model: Model) -> tuple[Any, ...]:
 
 
 def _at(model: Model, names: Sequence[str], values: Any) -> Model:
-    pairs = sorted(zip(names, values, strict=True), key=lambda pair: "." in pair[0])
     if isinstance(model, Logistic):
-        return dataclasses.replace(model, **dict(pairs))
-    labels, places, own = labels_of(model), list(model.locations), {}
-    for full, value in pairs:
-        owner, name = split(full)
-        picked = [owner in (None, label) for label in labels]
-        if name in ("birth_rate", "capacity"):
-            places = [
-                dataclasses.replace(place, **{name: value}) if pick else place
-                for place, pick in zip(places, picked, strict=True)
-            ]
-        elif owner is None:
-            own[name] = value
-        else:
-            each = own.get(name, model.mobility)
-            each = each if isinstance(each, tuple) else (each,) * len(places)
-            own[name] = tuple(value if x else old for old, x in zip(each, picked, strict=True))
-    return dataclasses.replace(model, locations=tuple(places), **own)
+        return dataclasses.replace(model, **dict(zip(names, values, strict=True)))
+    return worlds.at(model, names, values)
 
 
 def _check(model: Model, names: tuple[str, ...], *, grid: bool) -> None:
     for place in _places(model):
-        if not isinstance(place, Logistic):
-            raise InputError(
-                "Bifurcation studies of migration take Logistic locations only (--logistic). Run "
-                "Penna locations with pj.simulate(world, engine='mean-field')."
-            )
         if place.noise:
             raise InputError(f"noise={place.noise:g} makes the map random. Leave noise out.")
-    linked = isinstance(model, Metapopulation)
-    mobile = isinstance(model, Metapopulation) and model.matrix is None
-    check_names(
-        names, ["birth_rate", "capacity", *["mobility"] * mobile], ["every"] * linked, grid=grid
-    )
+    if isinstance(model, Metapopulation):
+        worlds.check(model, names, _CONTINUOUS, (), grid=grid)
+        return
+    check_names(names, _CONTINUOUS, (), grid=grid)
     for name in names:
-        owner, own = split(name)
-        if not linked or own == "every":
-            check_no_owner(name)
-        elif owner is not None:
-            checks.one_of("location", owner, labels_of(model))
+        check_no_owner(name)

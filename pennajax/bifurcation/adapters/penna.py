@@ -19,8 +19,8 @@ from pennajax.penna import mean_field, mean_field_map
 from pennajax.penna.model import Penna
 from pennajax.penna.stationary import class_state, stationary
 
-_CONTINUOUS = ("birth_rate", "hunting", "capacity")
-_STEPWISE = ("maturity", "last_birth_age", "threshold", "mutations", "genome_length", "hunted_from")
+CONTINUOUS = ("birth_rate", "hunting", "capacity")
+STEPWISE = ("maturity", "last_birth_age", "threshold", "mutations", "genome_length", "hunted_from")
 _MOST_EQUATIONS = 2500
 
 
@@ -46,7 +46,7 @@ def system_of(model: Penna, names: tuple[str, ...], samples: np.ndarray) -> Syst
     held = np.zeros((model.genome_length + 1,) * 2, bool)
     for values in samples:
         with suppress(InputError):
-            held |= _living(_viable(_at(model, names, values))) > 0
+            held |= living(viable(_at(model, names, values))) > 0
     if not held.any():
         _at(model, names, samples[0])
         raise InputError("The population dies out at any birth rate. Let some live to breed.")
@@ -59,7 +59,7 @@ def system_of(model: Penna, names: tuple[str, ...], samples: np.ndarray) -> Syst
     return System(
         rule=_Rule(names),
         data=(model, cells),
-        guesses=lambda values: [_living(_at(model, names, values))[cells]],
+        guesses=lambda values: [living(_at(model, names, values))[cells]],
         check=lambda values: stationary(_at(model, names, values)),
         labels=labels_of(model),
         readout=mean_field_map.rules_of(model).counted[None, cells[0]],
@@ -92,13 +92,14 @@ def _at(model: Penna, names: Sequence[str], values: Any) -> Penna:
     return dataclasses.replace(model, **dict(zip(names, values, strict=True)))
 
 
-def _living(model: Penna) -> np.ndarray:
+def living(model: Penna) -> np.ndarray:
+    """(age, class) the stationary densities."""
     if stationary(model).extinct:
         return np.zeros((model.genome_length + 1,) * 2)
     return class_state(model).living
 
 
-def _viable(model: Penna) -> Penna:
+def viable(model: Penna) -> Penna:
     """The model, or if it dies out the nearest one that does not."""
     least = stationary(model).critical_birth_rate * (1 + 1e-6)
     return dataclasses.replace(model, birth_rate=max(model.birth_rate, least))
@@ -106,6 +107,6 @@ def _viable(model: Penna) -> Penna:
 
 def _check(model: Penna, names: tuple[str, ...], *, grid: bool) -> None:
     mean_field.check(model)
-    check_names(names, _CONTINUOUS, _STEPWISE, grid=grid)
+    check_names(names, CONTINUOUS, STEPWISE, grid=grid)
     for name in names:
         check_no_owner(name)
