@@ -12,13 +12,12 @@ from pennajax.verify.shared import (
     HUGE,
     SMALL,
     at_rest,
-    expected_ages,
     formula,
     oldest_age,
     simulated,
 )
 from pennajax.verify.sitarz import LIMIT
-from pennajax.verify.targets import between, equal, falling_through
+from pennajax.verify.targets import between, equal
 
 claims = Claims("Magdoń")
 
@@ -99,12 +98,5 @@ def nearly_twice() -> Finding:
 
 @claims.add("Fig. 2", "The oldest age at equilibrium, for T = 3 and maturity 3")
 def oldest() -> Finding:
-    (history,) = expected_ages([replace(_EARLIER, capacity=2e6)], 5000)
-    ours = Routes(
-        symbolic=formula("iteroparous", "death_age", _EARLIER) - 1,
-        numerical=pj.stationary(_EARLIER).death_age - 1,
-        direct=oldest_age(history[-1]),
-    )
-    on_the_way = Routes(direct=[oldest_age(history[step]) for step in (100, 500)])
     text = "It is a transient. At steps 100 and 500 from a clean start, with capacity 2e6"
-    return Finding(equal(15, within=1), ours, Correction(text, falling_through(15), on_the_way))
+    return oldest_age(replace(_EARLIER, capacity=2e6), 15, (100, 500), text)

@@ -24,7 +24,8 @@ def _world(
     mobility: float, sizes: tuple[int, ...] = (1, 1), birth_rate: float = B, **rules: Any
 ) -> Metapopulation:
     places = [pj.Logistic(capacity=HUGE * size, birth_rate=birth_rate) for size in sizes]
-    return pj.Metapopulation(places, mobility=mobility, **({"leaving": _QUOTA} | rules))
+    rules.setdefault("leaving", _QUOTA)
+    return pj.Metapopulation(places, mobility=mobility, **rules)
 
 
 def _after_one_cycle(world: Metapopulation, engine: str, start: tuple[float, ...]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The derivations and runs that several claims need, each made once."""
+"""What several claims need. Each derivation and run is made once."""
 
 from collections.abc import Sequence
 from functools import cache, partial
@@ -11,6 +11,9 @@ import xarray as xr
 import pennajax as pj
 from pennajax.penna import mean_field, mean_field_map
 from pennajax.penna.model import Penna
+from pennajax.verify.claims import Correction, Finding
+from pennajax.verify.routes import Routes
+from pennajax.verify.targets import equal, falling_through
 
 SEED, REPLICATES = 1, 16
 HUGE = 1e13
@@ -63,6 +66,14 @@ def _iterate(rules: mean_field_map.Rules, table: jax.Array, steps: int) -> jax.A
     return jax.lax.scan(step, table, length=steps)[1]
 
 
-def oldest_age(numbers: np.ndarray) -> int:
-    """The oldest age with an expected count of 1."""
-    return int(np.flatnonzero(numbers >= 1).max())
+def oldest_age(model: Penna, published: int, steps: tuple[int, int], text: str) -> Finding:
+    """A published oldest age against the stationary one, or else as passed between two steps."""
+    (history,) = expected_ages([model], 5000)
+    early, late, last = (np.flatnonzero(history[step] >= 1).max() for step in (*steps, -1))
+    ours = Routes(
+        symbolic=formula("iteroparous", "death_age", model) - 1,
+        numerical=pj.stationary(model).death_age - 1,
+        direct=last,
+    )
+    transient = Correction(text, falling_through(published), Routes(direct=[early, late]))
+    return Finding(equal(published, within=1), ours, transient)

@@ -9,7 +9,7 @@ import pennajax as pj
 from pennajax.verify.claims import Claims, Correction, Finding
 from pennajax.verify.routes import Routes
 from pennajax.verify.shared import SMALL, at_rest, expected_ages, formula, oldest_age, simulated
-from pennajax.verify.targets import above, below, equal, falling_through
+from pennajax.verify.targets import above, below, equal
 
 claims = Claims("Sitarz")
 
@@ -22,7 +22,7 @@ _THRESHOLDS = range(1, 16)
 _FITTED = np.arange(5, 11)
 
 
-@claims.add("Eq. 11", "The logistic density is B / (1 + B); B = 1.2")
+@claims.add("Eq. 11", "The logistic density is B / (1 + B); B = 1.2, capacity 1e6")
 def logistic_density() -> Finding:
     ours = Routes(
         symbolic=formula("logistic", "density", LOGISTIC),
@@ -86,15 +86,8 @@ def falling_ages() -> Finding:
 
 @claims.add("Sec. 2", "The oldest age of that population, once stationary")
 def oldest() -> Finding:
-    (history,) = expected_ages([STANDARD], 5000)
-    ours = Routes(
-        symbolic=formula("iteroparous", "death_age", STANDARD) - 1,
-        numerical=pj.stationary(STANDARD).death_age - 1,
-        direct=oldest_age(history[-1]),
-    )
-    on_the_way = Routes(direct=[oldest_age(history[step]) for step in (200, 300)])
     text = "It is a transient. At steps 200 and 300, with capacity 1e7"
-    return Finding(equal(16, within=1), ours, Correction(text, falling_through(16), on_the_way))
+    return oldest_age(STANDARD, 16, (200, 300), text)
 
 
 def _critical_birth_rates(maturity: int) -> np.ndarray:
