@@ -13,7 +13,7 @@ from jax import Array
 
 from pennajax import checks
 from pennajax.checks import InputError
-from pennajax.penna.individuals import founders, step, survey
+from pennajax.penna.individuals import births, founders, step, survey
 from pennajax.penna.individuals.layout import (
     MOST_SLOTS,
     Layout,
@@ -22,7 +22,7 @@ from pennajax.penna.individuals.layout import (
     layout_for,
     locations_of,
 )
-from pennajax.penna.individuals.parameters import parameters_of
+from pennajax.penna.individuals.parameters import of_part, parameters_of
 from pennajax.penna.logistic import Logistic
 from pennajax.penna.migration import Metapopulation
 from pennajax.penna.model import Penna
@@ -92,6 +92,10 @@ class Individuals:
         self, arguments: Any, key: Array, state: Population, shares: Array, axis: str | None = None
     ) -> Population:
         return step.cull(key, state, shares, axis)
+
+    def most_after_a_step(self, arguments: Any, states: Population) -> Array:
+        """The most that a part of one closed population, or of a batch, can hold a step later."""
+        return births.most_after_a_step(of_part(self.layout, arguments[0], 0), states.cohorts)
 
     def with_room(self, room: float) -> "Individuals":
         """The same engine with room for at least this many in a part."""
@@ -166,9 +170,8 @@ def _room(model: Model, sizes: Sequence[int], grows: bool) -> float:
     places = locations_of(model)
     if grows:
         # A population near its capacity all but dies out, so few need more. The birth rate stays
-        # out of this, so that a sweep over it compiles once. Vast ones start tighter.
-        capacity = max(place.capacity for place in places)
-        return max(*sizes, capacity if capacity <= 2**24 else 0.5 * capacity)
+        # out of this, so that a sweep over it compiles once.
+        return max(*sizes, *(place.capacity for place in places))
     bounds = [bound(place, size) for place, size in zip(places, sizes, strict=True)]
     if math.isinf(sum(bounds)):
         return 8 * max(sum(sizes), sum((1 + one.birth_rate) * one.capacity for one in places))

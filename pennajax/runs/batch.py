@@ -28,14 +28,19 @@ class Batch:
     compile_seconds: float = 0
     _programs: dict[Any, Any] = field(default_factory=dict)
 
-    def advanced(self, arguments: Any, now: int, steps: int, most: int) -> tuple[Any, Tally]:
-        """The states some steps on, and tallies (replicate, step, ...). `self` stays as it is.
+    def advance(
+        self, arguments: Any, now: int, steps: int, done: np.ndarray, most: int
+    ) -> tuple[np.ndarray, Tally]:
+        """Take the steps of a block that each replicate has not `done`, as far as its room allows.
 
-        `most` is the number of steps that the program is compiled to hold.
+        Returns the steps done by now, and tallies (replicate, step, ...) that are 0 for those not
+        taken here. `most` is the number of steps that the program is compiled to hold.
         """
         clock = np.array([now, steps], np.int32)
-        states, tallies = self._run(_advance, most, arguments, self.keys, self.states, clock)
-        return states, jax.tree.map(lambda counts: np.asarray(counts)[:, :steps], tallies)
+        self.states, done, tallies = self._run(
+            _advance, most, arguments, self.keys, self.states, done, clock
+        )
+        return np.asarray(done), jax.tree.map(lambda counts: np.asarray(counts)[:, :steps], tallies)
 
     def ages(self, arguments: Any) -> np.ndarray:
         """(replicate, ..., age) the living."""
@@ -62,16 +67,27 @@ class Batch:
 
 
 def _advance(
-    engine: Engine, axis: Any, most: int, arguments: Any, keys: Array, states: Any, clock: Array
-) -> tuple[Any, Tally]:
+    engine: Engine,
+    axis: Any,
+    most: int,
+    arguments: Any,
+    keys: Array,
+    states: Any,
+    done: Array,
+    clock: Array,
+) -> tuple[Any, Array, Tally]:
     now, steps = clock
 
     def step(key: Array, state: Any, index: Array) -> tuple[Any, Tally]:
         return engine.step(arguments, randomness.subkey(key, now + index), state, axis)
 
-    def block(step: Callable[..., Any], keys: Array, states: Any) -> tuple[Any, Tally]:
-        """Step until the block ends or nobody is left. Tallies have the step first."""
+    def block(step: Callable[..., Any], keys: Array, states: Any, done: Array) -> Any:
+        """Step until the block ends, nobody is left or the next step might not fit."""
         step = jax.jit(step)
+
+        def going(loop: Any) -> Array:
+            index, anyone, states, _ = loop
+            return (index < steps) & anyone & _next_step_fits(engine, arguments, states)
 
         def body(loop: Any) -> Any:
             index, _, states, tallies = loop
@@ -81,13 +97,28 @@ def _advance(
 
         like = jax.eval_shape(step, keys, states, now)[1]
         blank = jax.tree.map(lambda one: jnp.zeros((most, *one.shape), one.dtype), like)
-        loop = jnp.int32(0), jnp.bool_(True), states, blank
-        return lax.while_loop(lambda loop: (loop[0] < steps) & loop[1], body, loop)[2:]
+        loop = done, jnp.bool_(True), states, blank
+        done, anyone, states, tallies = lax.while_loop(going, body, loop)
+        return states, jnp.where(anyone, done, steps), tallies
 
     if len(keys) > 1 and _side_by_side(engine):
-        states, tallies = block(jax.vmap(step, (0, 0, None)), keys, states)
-        return states, jax.tree.map(lambda counts: counts.swapaxes(0, 1), tallies)
-    return _in_turn(partial(block, step), keys, states)
+        states, reached, tallies = block(jax.vmap(step, (0, 0, None)), keys, states, done[0])
+        by_replicate = jax.tree.map(lambda counts: counts.swapaxes(0, 1), tallies)
+        return states, jnp.full_like(done, reached), by_replicate
+    return _in_turn(partial(block, step), keys, states, done)
+
+
+def in_place(engine: Engine) -> bool:
+    """Whether a block overwrites its states, and so must halt before a step that might not fit.
+
+    Any location might receive everyone, so a metapopulation has no useful bound. It keeps the
+    states that a block began with, and the block is taken again if it outgrows its room.
+    """
+    return isinstance(engine, Individuals) and not engine.layout.migrating
+
+
+def _next_step_fits(engine: Any, arguments: Any, states: Any) -> Any:
+    return not in_place(engine) or engine.most_after_a_step(arguments, states) <= engine.layout.room
 
 
 def _ages(engine: Engine, axis: Any, _: None, arguments: Any, states: Any) -> tuple[Array]:
@@ -115,7 +146,7 @@ def _cull(
 
 
 _SIGNATURES: dict[Any, tuple[str, str]] = {
-    _advance: ("common each state common", "state each"),
+    _advance: ("common each state each common", "state each each"),
     _ages: ("common state", "each"),
     _survey: ("common state", "each"),
     _cull: ("common each state common common", "state"),
@@ -128,7 +159,11 @@ def _jitted(program: Callable[..., Any], engine: Engine, spread: Spread, option:
         engine, partial(program, engine, spread.axis, option), *_SIGNATURES[program]
     )
     wide = isinstance(engine, Individuals) and engine.layout.cpu
-    return jax.jit(function, compiler_options={"xla_cpu_prefer_vector_width": 512} if wide else {})
+    return jax.jit(
+        function,
+        donate_argnums=(2,) if program in (_advance, _cull) and in_place(engine) else (),
+        compiler_options={"xla_cpu_prefer_vector_width": 512} if wide else {},
+    )
 
 
 def _side_by_side(engine: Engine) -> bool:

@@ -15,7 +15,7 @@ _CONTROL_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/mem
 
 
 def copies_of_a_population(layout: Layout) -> int:
-    """A block keeps the state it began with, and migration and care need tables of their own."""
+    """A state is copied once on its way to the device; migration, mates and care need tables."""
     return 2 + 4 * layout.migrating + (layout.parental_care or layout.sexual)
 
 

@@ -125,23 +125,36 @@ class Run:
         """Take up to so many steps, and return their tallies (step, replicate, ...)."""
         width = len(self.batch.keys) * self.recorder.ages[0].size
         most = min(max(_MOST_TALLIES // width, 1), 2048)
-        while True:
-            states, tallies = self.batch.advanced(self.arguments, self.now, min(steps, most), most)
-            if not isinstance(self.engine, Individuals):
-                break
-            needed = int(np.max(jax.device_get(states.needed)))
-            if needed <= self.engine.layout.room:
-                break
-            del states
-            self._grow(needed)
-        self.batch.states = states
+        steps, done, pieces = min(steps, most), np.zeros(len(self.batch.keys), np.int32), []
+        while (done < steps).any():
+            before = self.batch.states
+            reached, piece = self.batch.advance(self.arguments, self.now, steps, done, most)
+            if needed := self._overflow():
+                self.batch.states = before
+                self._grow(needed)
+                continue
+            done, pieces = reached, [*pieces, piece]
+            if (done < steps).any():
+                self._grow(self._most_after_a_step())
+        tallies = jax.tree.map(lambda first, *rest: sum(rest, first), *pieces)
         alive = np.any(tallies.ages, axis=(0, *range(2, tallies.ages.ndim)))
         taken = len(alive) if alive.all() else alive.argmin() + 1
         kept: Tally = self._kept(tallies)
         return jax.tree.map(lambda counts: counts.swapaxes(0, 1)[:taken].copy(), kept)
 
-    def _grow(self, needed: int) -> None:
-        """Move into more room. No draw depends on the room, so the block can be taken again."""
+    def _overflow(self) -> int:
+        """The room that the last block needed, if that is more than it had."""
+        if not isinstance(self.engine, Individuals):
+            return 0
+        needed = int(np.max(jax.device_get(self.batch.states.needed)))
+        return needed if needed > self.engine.layout.room else 0
+
+    def _most_after_a_step(self) -> float:
+        assert isinstance(self.engine, Individuals)
+        return float(self.engine.most_after_a_step(self.arguments, self.batch.states))
+
+    def _grow(self, needed: float) -> None:
+        """Move into more room. No draw depends on the room, so the run stays the same."""
         assert isinstance(self.engine, Individuals)
         self.engine = engine = self.engine.with_room(1.5 * needed)
         self.check_memory()

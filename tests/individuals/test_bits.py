@@ -59,6 +59,12 @@ def test_operations_on_a_string(string, n):
         assert np.array_equal(positions[: len(ones)], ones)
 
 
+@given(arrays(np.uint32, 256, elements=word, fill=word))
+def test_counting_each_bit(words):
+    expected = flags(words).reshape(-1, 32).sum(axis=0)
+    assert np.array_equal(jax.jit(bits.count_each_bit)(words), expected)
+
+
 @given(strings, strings, strings, st.integers(0, 96), st.booleans())
 def test_pairs_of_strings(one, other, dominant, cut, swapped):
     pair = np.concatenate([one, other])

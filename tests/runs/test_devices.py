@@ -24,13 +24,13 @@ import pennajax as pj
 from pennajax.runs.batch import Batch
 
 assert pj.use_all_cores(2) == 2
-advanced, used = Batch.advanced, set()
+advance, used = Batch.advance, set()
 
 def watched(self, *arguments):
     used.add((len(self.spread.devices), self.spread.by_parts))
-    return advanced(self, *arguments)
+    return advance(self, *arguments)
 
-Batch.advanced = watched
+Batch.advance = watched
 for name, run in {RUNS}.items():
     pj.save(run, name + ".nc")
 assert used == {{(2, True), (2, False)}}, used

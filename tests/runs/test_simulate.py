@@ -55,15 +55,15 @@ def test_sampling_does_not_disturb_the_run():
 
 def test_a_burst_loses_no_newborn(monkeypatch, assert_same_run):
     model = pj.Penna(capacity=1e4, birth_rate=10, maturity=2, last_birth_age=2, threshold=4)
-    settings = {"steps": 12, "seed": 1, "record_every": 1, "initial_density": 0.4}
+    settings = {"steps": 12, "seed": 1, "initial_density": 0.4, "replicates": 3}
     grown, grow = [], run.Run._grow
     monkeypatch.setattr(run.Run, "_grow", lambda *given: grown.append(grow(*given)))
     result = pj.simulate(model, **settings)
     assert grown
     assert result.population.max() > model.capacity
-    assert np.array_equal(result.births[0], 10 * result.age_structure[0, :, 2])
+    assert np.array_equal(result.births, 10 * result.age_structure[..., 2])
     assert_everyone_is_accounted_for(result)
-    monkeypatch.setattr("pennajax.penna.engines._room", lambda *_: 2**15)
+    monkeypatch.setattr("pennajax.penna.engines._room", lambda *_: 2e5)
     grown.clear()
     assert_same_run(pj.simulate(model, **settings), result)
     assert not grown

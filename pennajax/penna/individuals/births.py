@@ -53,6 +53,16 @@ def breed(
     return chunks.each_chunk(layout.chunk, jnp.where(born > room, 0, born), develop, cells), born
 
 
+def most_after_a_step(parameters: Parameters, cohorts: Array) -> Array:
+    """The size of the fullest part if nobody died and every parent had its most children."""
+    new_age = 1 + lax.iota(jnp.int32, cohorts.shape[-1])
+    breeding = (new_age >= parameters.first_birth_age) & (new_age <= parameters.last_birth_age)
+    litter = (parameters.whole_births + (parameters.extra_birth > 0)).astype(jnp.float32)
+    most = cohorts.sum(axis=-1) + litter * jnp.where(breeding, cohorts, 0).sum(axis=-1)
+    # The factor covers the rounding of float32.
+    return (1 + 1e-6) * most.max()
+
+
 def _copy_mothers(
     layout: Layout,
     parameters: Parameters,

@@ -3,6 +3,11 @@
 Bit i of a string is bit i % 32 of word i // 32. Words lie along the first axis.
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -34,9 +39,23 @@ def first(n: ArrayLike, words: int) -> Array:
     return lowest(n - WORD * lax.iota(jnp.int32, words))
 
 
-def single(position: ArrayLike, words: int) -> Array:
-    """A string with one bit set, or none if the position is outside it."""
-    return ONE << (position - WORD * lax.iota(jnp.int32, words)).astype(jnp.uint32)
+def single(position: Array) -> Array:
+    """A word with one bit set, or none if the position is outside it."""
+    return ONE << position.astype(jnp.uint32)
+
+
+def fold(function: Callable[..., tuple[Any, Any]], carry: Any, *strings: Array) -> tuple[Any, Any]:
+    """Scan `function(carry, offset, *words)` along strings; `offset` is the word's first bit.
+
+    Under `vmap`, going word by word keeps the individuals along the vector lanes.
+    """
+    offsets = WORD * np.arange(len(strings[0]), dtype=np.int32)
+    return lax.scan(lambda carry, row: function(carry, *row), carry, (offsets, *strings))
+
+
+def by_word(function: Callable[..., Array], *strings: Array) -> Array:
+    """The string whose words are `function(offset, *words)`."""
+    return fold(lambda _, *row: (None, function(*row)), None, *strings)[1]
 
 
 def pack(flags: Array) -> Array:
@@ -64,11 +83,40 @@ def ones_before(words: Array, running: Array, positions: Array) -> Array:
 
 def nth_one(words: Array, n: Array) -> Array:
     """The position, from 1, of the n-th one of a string: past its end if there are fewer."""
+
+    def look(found: Any, offset: Array, word: Array) -> tuple[Any, None]:
+        """Keep the last word that begins with fewer than n ones before it."""
+        seen, candidate = found
+        later = (offset, word, n - seen)
+        return (
+            seen + ones(word),
+            jax.tree.map(partial(jnp.where, seen < n), later, candidate),
+        ), None
+
+    nothing = (jnp.int32(0), words[0], n)
+    offset, word, wanted = fold(look, (jnp.int32(0), nothing), words)[0][1]
     position = jnp.int32(0)
-    for power in reversed(range((WORD * len(words)).bit_length())):
-        further = position + (1 << power)
-        position = jnp.where(count(words & first(further, len(words))) < n, further, position)
-    return position + 1
+    for stride in (16, 8, 4, 2, 1):
+        position += jnp.where(ones(word & lowest(position + stride)) < wanted, stride, 0)
+    return offset + position + 1 + (ones(word) < wanted)
+
+
+def count_each_bit(words: Array) -> Array:
+    """(32,) how many of the words, a multiple of 128, have each bit set.
+
+    It adds eight words at a time in 4-bit counters, and then sixteen of those in 8-bit counters.
+    """
+
+    def spread(counters: Array, width: int, lanes: int, mask: int) -> Array:
+        shifts = width * np.arange(lanes, dtype=np.uint32).reshape(-1, *[1] * counters.ndim)
+        return counters >> shifts & np.uint32(mask)
+
+    def added(counters: Array, many: int) -> Array:
+        return counters.reshape(*counters.shape[:-1], many, -1).sum(axis=-2, dtype=jnp.uint32)
+
+    nibbles = added(spread(words, 1, 4, 0x11111111), 8)
+    octets = added(spread(nibbles, 4, 2, 0x0F0F0F0F), 16)
+    return spread(octets, 8, 4, 0xFF).sum(axis=-1, dtype=jnp.int32).reshape(WORD)
 
 
 def positions_of_ones(words: Array) -> Array:

@@ -59,9 +59,9 @@ def read(layout: Layout, cells: Array, at: Array) -> Array:
     return lax.dynamic_slice_in_dim(cells, at, layout.chunk, 1, allow_negative_indices=False)
 
 
-def write(cells: Array, at: Array, chunk: Array, row: int = 0) -> Array:
+def write(cells: Array, at: Array, chunk: Array, row: ArrayLike = 0) -> Array:
     """Put a chunk at slot `at`."""
-    corner = (jnp.int32(row), at)
+    corner = (jnp.asarray(row, jnp.int32), at)
     return lax.dynamic_update_slice(cells, chunk, corner, allow_negative_indices=False)
 
 
@@ -87,21 +87,20 @@ def append(
         source = WORD * lax.iota(jnp.uint32, len(kept))[:, None] + within
         return jnp.where(lane < kept[:, None], source, size)
 
-    def close_up(chunk: Array, source: Array, at: Array) -> tuple[Array, Array]:
-        by_word = lax.GatherDimensionNumbers((1,), (1,), (1,))
-        taken = lax.gather(chunk, source[..., None], by_word, (rows, 1), mode="clip")
-        return jnp.where(source[:, None] < size, taken, 0), at
+    def close_up(chunk: Array, row: Array, source: Array, at: Array) -> tuple[Array, Array]:
+        values = chunk.reshape(-1).at[source + (size * row).astype(jnp.uint32)].get(mode="clip")
+        return jnp.where(source < size, values, 0), at
+
+    def append_row(row: Array, cells: Array) -> Array:
+        # `at` passes through too: the writes then come after the read, and XLA updates in place.
+        windows, start = apart(layout, close_up, chunk, row, source, at)
+        cells = write(cells, start, jnp.zeros((1, size), cells.dtype), row)
+        corners = jnp.stack(jnp.broadcast_arrays(row, start + running), axis=1)
+        along_the_row = lax.ScatterDimensionNumbers((1,), (0,), (0, 1))
+        return lax.scatter_add(cells, corners, windows, along_the_row, mode="promise_in_bounds")
 
     source = apart(layout, sources, bits.positions_of_ones(mask), lax.population_count(mask))
-    # `at` passes through too: every write then comes after every read, and XLA updates in place.
-    windows, at = apart(layout, close_up, chunk, source, at)
-    return lax.scatter_add(
-        write(cells, at, jnp.zeros_like(chunk)),
-        (at + running)[:, None],
-        windows,
-        lax.ScatterDimensionNumbers((1, 2), (), (1,)),
-        mode="promise_in_bounds",
-    )
+    return each(rows, append_row, cells)
 
 
 def ends_of(cohorts: Array) -> Array:

@@ -11,7 +11,11 @@ from pennajax.penna.individuals import bits, randomness
 
 def active_mutations(string: Array, age: Array) -> Array:
     """μ: the ones among the first `age` bits."""
-    return bits.count(string & bits.first(age, len(string)))
+
+    def add(total: Array, offset: Array, word: Array) -> tuple[Array, None]:
+        return total + bits.ones(word & bits.lowest(age - offset)), None
+
+    return bits.fold(add, jnp.int32(0), string)[0]
 
 
 def death_age(string: Array, threshold: Array, length: int) -> Array:
@@ -26,14 +30,21 @@ def mutation_site(random: tuple[Array, Array], odds: Array, length: int) -> Arra
 
 def mutate(string: Array, site: Array, flip: Array | bool) -> Array:
     """Set the bit at `site`, or flip it."""
-    hit = bits.single(site, len(string))
-    return string | hit if flip is False else jnp.where(flip, string ^ hit, string | hit)
+
+    def changed(offset: Array, word: Array) -> Array:
+        hit = bits.single(site - offset)
+        return word | hit if flip is False else jnp.where(flip, word ^ hit, word | hit)
+
+    return bits.by_word(changed, string)
 
 
 def expressed(genome: Array, dominant: Array) -> Array:
     """The defects that act: those on both strings, and at dominant loci those on either."""
-    one, other = jnp.split(genome, 2)
-    return one & other | (one | other) & dominant
+
+    def acting(_: Array, one: Array, other: Array, dominant: Array) -> Array:
+        return one & other | (one | other) & dominant
+
+    return bits.by_word(acting, *jnp.split(genome, 2), dominant)
 
 
 def crossing_point(random: tuple[Array, Array], odds: Array, length: int) -> Array:
@@ -45,7 +56,10 @@ def crossing_point(random: tuple[Array, Array], odds: Array, length: int) -> Arr
 
 def gamete(genome: Array, crossing: Array) -> Array:
     """One string up to a `crossing_point`, and the other after it."""
-    one, other = jnp.split(genome, 2)
-    head = bits.first(crossing >> 1, len(one))
-    from_one = jnp.where(crossing & 1, ~head, head)
-    return one & from_one | other & ~from_one
+
+    def joined(offset: Array, one: Array, other: Array) -> Array:
+        head = bits.lowest((crossing >> 1) - offset)
+        from_one = jnp.where(crossing & 1, ~head, head)
+        return one & from_one | other & ~from_one
+
+    return bits.by_word(joined, *jnp.split(genome, 2))

@@ -51,7 +51,7 @@ def parameters_of(layout: Layout, model: Any) -> Parameters:
     return jax.tree.map(lambda *values: stack(values), *each)
 
 
-def of_part(layout: Layout, parameters: Parameters, part: Array) -> Parameters:
+def of_part(layout: Layout, parameters: Parameters, part: Array | int) -> Parameters:
     """The parameters that hold in one part."""
     return jax.tree.map(lambda values: values[part if layout.migrating else 0], parameters)
 

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pennajax.penna.individuals import chunks, deaths, genome
+from pennajax.penna.individuals import bits, chunks, deaths, genome
 from pennajax.penna.individuals.bits import WORD
 from pennajax.penna.individuals.layout import Population
 from pennajax.penna.individuals.parameters import Parameters, of_part
@@ -42,8 +42,12 @@ def survey(
             load, fatal = chunks.apart(layout, classify, cells, ages, who < ends[0])
 
             def defects(among: Array) -> Array:
-                genomes = cells[: layout.genome_rows]
-                return _by_bit(chunks.apart(layout, jnp.where, who < among, genomes, 0 * genomes))
+                def count(words: Array) -> Array:
+                    return bits.count_each_bit(
+                        chunks.apart(layout, jnp.where, who < among, words, 0)
+                    )
+
+                return lax.map(count, cells[: layout.genome_rows]).reshape(-1)
 
             return Survey(
                 counts.active_mutations.at[load].add(1, mode="promise_in_bounds"),
@@ -59,8 +63,8 @@ def survey(
         def by_locus(by_bit: Array) -> Array:
             return by_bit.reshape(-1, layout.words * WORD).sum(axis=0)[:length]
 
-        bits = layout.genome_rows * WORD
-        sizes = (length + 1) * loads + 1, bits, bits, length + 2
+        loci = layout.genome_rows * WORD
+        sizes = (length + 1) * loads + 1, loci, loci, length + 2
         nobody = Survey(*(jnp.zeros(size, jnp.int32) for size in sizes))
         counts = chunks.each_chunk(layout.chunk, ends[0], count_chunk, nobody)
         return None, Survey(
@@ -72,9 +76,3 @@ def survey(
 
     counts = each_part(layout, count_part, None, axis)[1]
     return Survey(*(by_location(layout, count) for count in counts))
-
-
-def _by_bit(words: Array) -> Array:
-    """(row × 32,) how many of the words in each row have each bit set."""
-    bit = words[:, None, :] >> lax.iota(jnp.uint32, WORD)[:, None] & 1
-    return bit.sum(axis=2, dtype=jnp.int32).reshape(-1)
