@@ -26,8 +26,8 @@ COMMANDS = {
 }
 
 
-def application() -> App:
-    """The parser of the command line."""
+def application(arguments: Sequence[str] = ()) -> App:
+    """The parser of the command line. The command that `arguments` name shows its full help."""
     app = App(
         name="pennajax",
         help="The Penna model of ageing and its relatives.",
@@ -35,16 +35,20 @@ def application() -> App:
         default_parameter=Parameter(negative_iterable=(), negative_none=()),
     )
     for order, (name, summary) in enumerate(COMMANDS.items()):
-        app.command(f"pennajax.cli.{name}:command", name=name, help=summary, sort_key=order)
+        brief = None if name in arguments[:1] else summary
+        app.command(f"pennajax.cli.{name}:command", name=name, help=brief, sort_key=order)
     return app
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return the exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            status = application()(arguments, exit_on_error=False, result_action="return_value")
+            status = application(arguments)(
+                arguments, exit_on_error=False, result_action="return_value"
+            )
     except CycloptsError:
         return 2
     except (InputError, OSError, MemoryError) as error:

@@ -36,11 +36,14 @@ def read_toml(path: Path | None) -> dict[str, Any]:
     if path is None:
         return {}
     try:
-        return _normalised(tomllib.loads(decode(readable(path).read_bytes())))
+        file = tomllib.loads(decode(readable(path).read_bytes()).replace("\xa0", " "))
     except UnicodeDecodeError:
         raise InputError(f"{path} is not Unicode text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if not file:
+        raise InputError(f"{path} sets nothing. Check that it was saved, or leave --model out.")
+    return _normalised(file)
 
 
 def _normalised(value: Any) -> Any:

@@ -8,6 +8,7 @@ JSON with the format version, the model and the layout, so any CSV reader opens 
 import csv
 import io
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -49,15 +50,21 @@ def write(dataset: xr.Dataset, path: Path) -> None:
 
 
 def read(path: Path) -> xr.Dataset:
-    """Read what `write` wrote."""
+    """Read what `write` wrote, also after a spreadsheet has saved it again."""
     try:
         text = decode(path.read_bytes())
-        header = text.lstrip().partition("\n")[0]
-        separator = max(",;\t|", key=header.count)
-        table = pd.read_csv(io.StringIO(text), sep=separator, dtype=str, keep_default_na=False)
-        table.columns = [_from_text(name.strip()) for name in table.columns]
-        table = table[(table != "").any(axis=1)]
-        return _assemble(table, json.loads(table["about"].iloc[0]))
+        header = re.search(r"^(.*[,;\t|])?[ \"]*about[ \"]*([,;\t|].*)?$", text, re.I | re.M)
+        if header is None:
+            raise ValueError("it has no column named about")
+        separator = max(",;\t|", key=header.group().count)
+        csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+        rows = csv.reader(io.StringIO(text[header.start() :]), delimiter=separator)
+        names, *body = (row for row in rows if any(cell.strip() for cell in row))
+        table = pd.DataFrame([(row + [""] * len(names))[: len(names)] for row in body or [[]]])
+        table.columns = [_from_text(name.strip()).lower() for name in names]
+        if not table["about"].iloc[0].lstrip().startswith("{"):
+            raise ValueError("the first row under the header lacks its about cell")
+        return _assemble(table, json.loads(table["about"].iloc[0]), separator != ",")
     except (ValueError, KeyError, IndexError, TypeError, csv.Error) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(
@@ -66,15 +73,18 @@ def read(path: Path) -> xr.Dataset:
         ) from None
 
 
-def _assemble(table: pd.DataFrame, about: dict[str, Any]) -> xr.Dataset:
+def _assemble(table: pd.DataFrame, about: dict[str, Any], decimal_comma: bool) -> xr.Dataset:
     dims = list(about["dims"])
     shape = [about["dims"][dim]["size"] for dim in dims]
     if len(table) != max(np.prod(shape), 1):
         raise ValueError(f"it has {len(table)} rows where {np.prod(shape)} were written")
 
     def column(name: str, along: list[str], text: bool) -> xr.DataArray:
-        cells = table[name].to_numpy()[: int(np.prod(shape))]
-        values = np.array([_from_text(cell) for cell in cells]) if text else _numbers(cells)
+        cells = table[name.lower()].to_numpy()[: int(np.prod(shape))].astype(str)
+        if text:
+            values = np.array([_from_text(cell) for cell in cells])
+        else:
+            values = _numbers(name, np.char.replace(cells, ",", ".") if decimal_comma else cells)
         grid = xr.DataArray(values.reshape(shape), dims=dims)
         first = grid.isel({dim: 0 for dim in dims if dim not in along})
         if not first.broadcast_equals(grid):
@@ -96,15 +106,18 @@ def _assemble(table: pd.DataFrame, about: dict[str, Any]) -> xr.Dataset:
     return dataset
 
 
-def _numbers(cells: np.ndarray) -> np.ndarray:
-    text = np.char.strip(cells.astype(str))
-    if text.size and np.isin(text, ("True", "False")).all():
-        return text == "True"
-    try:
-        return text.astype(np.int64)
-    except (ValueError, OverflowError):
-        text = np.where(text == "", "nan", text)
-        return text.astype(complex if np.char.endswith(text, "j)").any() else float)
+def _numbers(name: str, cells: np.ndarray) -> np.ndarray:
+    text = np.char.lower(np.char.strip(cells))
+    if text.size and np.isin(text, ("true", "false")).all():
+        return text == "true"
+    text = np.where(text == "", "nan", text)
+    for kind in (np.int64, float, complex):
+        try:
+            return text.astype(kind)
+        except (ValueError, OverflowError):
+            continue
+    row = np.argmax(pd.isna(pd.to_numeric(text, errors="coerce")) & (text != "nan"))
+    raise ValueError(f"{name} is '{cells[row]}' in row {row + 1}, which is not a number")
 
 
 def _is_text(values: xr.DataArray) -> bool:

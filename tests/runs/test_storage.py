@@ -34,6 +34,19 @@ def test_csv_is_a_plain_table_that_loads_again(run, tmp_path):
     xr.testing.assert_equal(pj.load(tmp_path / "loci.csv"), run[["defects", "adult_defects"]])
 
 
+def test_csv_saved_again_by_a_spreadsheet(run, tmp_path):
+    path = tmp_path / "run.csv"
+    pj.save(run, path)
+    expected, table = pj.load(path), pd.read_csv(path, dtype=str)
+    edited = table.assign(density=table.density.str.replace(".", ","), note="").iloc[:, ::-1]
+    text = edited.rename(columns=str.upper).to_csv(sep=";", index=False)
+    path.write_text("sep=;\nMy run\n\n" + text + ";;\n", "utf-16", newline="\r\n")
+    xr.testing.assert_identical(pj.load(path), expected)
+    table.replace({"density": {"0.1": "n/a"}}).to_csv(path, index=False)
+    with pytest.raises(ValueError, match="density is 'n/a' in row 1"):
+        pj.load(path)
+
+
 def test_text_stays_text(run, tmp_path):
     named = xr.Dataset({"x": ("name", [1, 2, 3])}, {"name": ["=1+1", "'a", "7"]}, run.attrs)
     pj.save(named, tmp_path / "named.csv")
