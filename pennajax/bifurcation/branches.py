@@ -69,10 +69,13 @@ class Explorer:
         return self.traces
 
     def _covers(self, start: Point) -> bool:
+        """Whether a known branch runs through the start, and along it: two may meet at an end."""
         return any(
-            start.length(trace.path.end.position - start.position) < 1e-4
-            or any(passes(*step, start.position) for step in trace.path.steps)
+            abs(start.cosine(start.tangent, last.tangent)) > 0.9
             for trace in self.traces
+            for first, last in trace.path.steps or [(trace.path.start,) * 2]
+            if (last is trace.path.end and start.length(last.position - start.position) < 1e-4)
+            or (first is not last and passes(first, last, start.position))
         )
 
     def _switch(self) -> None:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -110,7 +111,8 @@ def _diagram_lines(name: str, diagram: Any) -> Iterator[str]:
         yield "No special point lies in this range."
     for index, branch in enumerate(diagram.branches):
         inner = branch.stability[1:].tolist()
-        words = [x for x in dict.fromkeys(inner) if x != "neutral" or "neutral" in inner[-1:]]
+        stretches = [x for x in inner if x != "neutral"] + inner[-1:]
+        words = [word for word, _ in groupby(stretches)]
         yield (
             f"Branch {index}, {branch.solution} from {name}={branch.parameter[0]:.10g}: "
             f"{', '.join(words) or branch.stability[0]}"

@@ -94,9 +94,9 @@ def _alone(model: Model) -> np.ndarray:
 
 
 def _guesses(model: Model, names: tuple[str, ...], values: np.ndarray) -> Iterator[np.ndarray]:
-    """Each location's own equilibrium, then where a slightly and a very unequal start end up."""
+    """Each location's own equilibrium, then where unequal starts end up."""
     yield (alone := _alone(_at(model, names, values)))
-    for shares in worlds.unequal_shares(len(alone)):
+    for shares in worlds.unequal_shares(_places(model)):
         settled = worlds.settled(_Rule(names), model, alone * shares, values, _SETTLING_STEPS)
         yield np.where(np.asarray(settled) > 1e-9, settled, 0)
 

@@ -123,7 +123,8 @@ def _lasting(world: Metapopulation, names: tuple[str, ...], samples: np.ndarray)
     """(age, class) which cells the state needs.
 
     Mixing can favour a longer life than any location does alone. So a few of each longer-lived
-    class are put into runs of the whole mean field, and those that hold their own are kept.
+    class are put into runs of the whole mean field. Those that hold their own are kept, and so
+    are those that have multiplied, since a winner may overshoot and then decline.
     """
     death_ages = rules_of(penna_locations(world)[0]).death_ages[-1]
     lived = np.arange(len(death_ages))[:, None] < death_ages
@@ -138,20 +139,20 @@ def _lasting(world: Metapopulation, names: tuple[str, ...], samples: np.ndarray)
             continue
         held |= (own := start.any(axis=(0, 1)))
         start[:, 0, np.flatnonzero(own).max(initial=-1) + 1 :] = _RARE
-        for shares in (np.ones(count), *worlds.unequal_shares(count)[1:]):
-            middle = run((shares[:, None] * start[:, *cells]).ravel(), values, steps)
+        for shares in (np.ones(count), *worlds.unequal_shares(world.locations)[1:]):
+            middle = run((shares[:, None] * start[:, lived]).ravel(), values, steps)
             before, after = (
                 np.bincount(np.tile(cells[1], count), np.asarray(state))
                 for state in (middle, run(middle, values, steps))
             )
-            held |= after * before.sum() > before * after.sum() / 2
+            held |= (after * before.sum() > before * after.sum() / 2) | (after > 1000 * _RARE)
     if not held.any():
         raise refusals[0] if refusals else InputError("Nobody lives to breed. Lower the maturity.")
     return lived & held
 
 
 def _guesses(system: System, names: tuple[str, ...], values: np.ndarray) -> Iterator[np.ndarray]:
-    """The state with every location populated, then where two unequal starts end up.
+    """The state with every location populated, then where unequal starts end up.
 
     Runs begin with the longest-lived class, since mutation makes the others but never that one.
     """
@@ -161,7 +162,7 @@ def _guesses(system: System, names: tuple[str, ...], values: np.ndarray) -> Iter
     if alike := (alone == alone[0]).all():
         yield alone.ravel()
     founders = 0.02 * (classes == classes.max()) * 0.75**ages
-    for shares in [np.ones(count)] * (not alike) + worlds.unequal_shares(count):
+    for shares in [np.ones(count)] * (not alike) + worlds.unequal_shares(world.locations):
         start = np.outer(shares, founders).ravel()
         state = np.asarray(worlds.settled(system.rule, system.data, start, values, _SETTLING_STEPS))
         # A class that is losing fades too slowly to wait for. Newton's method finishes it off.

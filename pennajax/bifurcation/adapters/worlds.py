@@ -67,7 +67,7 @@ def at(world: Metapopulation, names: Sequence[str], values: Any) -> Metapopulati
         dataclasses.replace(place, **change) if change else place
         for place, change in zip(world.locations, changes, strict=True)
     ]
-    return dataclasses.replace(world, locations=places, **own)
+    return dataclasses.replace(world, locations=tuple(places), **own)
 
 
 def migrated(
@@ -89,9 +89,13 @@ def migrated(
     return chances.T @ numbers / capacities + drawn
 
 
-def unequal_shares(count: int) -> list[np.ndarray]:
-    """Factors on the locations that make a slightly and a very unequal start."""
-    return [np.geomspace(least, 1, count) for least in (0.97, 0.001) if count > 1]
+def unequal_shares(places: Sequence[Any]) -> list[np.ndarray]:
+    """Factors that make a start slightly unequal, very unequal, and empty where it is smallest."""
+    if len(places) == 1:
+        return []
+    sizes = np.array([place.capacity for place in places])
+    shares = [np.geomspace(least, 1, len(places)) for least in (0.97, 0.001)]
+    return shares + [1.0 * (sizes > sizes.min())] * bool(np.ptp(sizes))
 
 
 @partial(jax.jit, static_argnums=0)
