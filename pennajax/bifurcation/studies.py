@@ -1,14 +1,11 @@
 """The public studies. Each takes a model and its parameters' names, or a user's own function."""
 
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from pennajax import checks
 from pennajax.bifurcation import arguments, grids, hopf_curve, orbits, reporting
@@ -19,6 +16,7 @@ from pennajax.bifurcation.diagram import Diagram
 from pennajax.bifurcation.ranges import ends_of, valid_part
 from pennajax.bifurcation.system import System
 from pennajax.checks import InputError
+from pennajax.precision import small_dense_algebra
 
 
 def continue_equilibrium(
@@ -45,7 +43,7 @@ def continue_equilibrium(
     """
     switch = checks.switch("switch_branches", switch_branches)
     max_period = checks.whole("max_period", max_period, at_least=1, at_most=1024)
-    with _computing():
+    with small_dense_algebra():
         system, ends, limits = _one_parameter(model, parameter, span, start, discrete)
         traces = _equilibria(system, parameter, ends, switch=switch, max_period=max_period)
         attributes = arguments.attributes("bifurcation", model, parameter=parameter)
@@ -60,7 +58,7 @@ def continue_cycles(
     The diagram's `cycles` have their period, extremes, Floquet multipliers and stability. Cycles
     that are born outside the span are not found.
     """
-    with _computing():
+    with small_dense_algebra():
         system, ends, limits = _one_parameter(model, parameter, span, start, None)
         _need_flow(system, model, "continue_equilibrium follows its periodic points")
         traces = _equilibria(system, parameter, ends, switch=True, max_period=1)
@@ -87,7 +85,7 @@ def continue_hopf(
         name: ends_of(name, x) for name, x in arguments.two_parameters(spans, "(5, 50)").items()
     }
     first, second = (Span(name, *sorted(pair)) for name, pair in ends.items())
-    with _computing():
+    with small_dense_algebra():
         system = arguments.system_of(model, ends, start, None)
         _need_flow(system, model, "stability_map shows where it is stable")
         attributes = arguments.attributes("hopf_curve", model, first=first.name, second=second.name)
@@ -110,7 +108,7 @@ def stability_map(
         discrete: The function gives a map's next state.
     """
     axes = arguments.axes_of(grid)
-    with _computing():
+    with small_dense_algebra():
         cells, labels = arguments.cells_of(model, axes, start, discrete)
         return grids.as_dataset(cells, axes, labels, arguments.attributes("stability_map", model))
 
@@ -145,7 +143,7 @@ def orbit_diagram(
         "steps": checks.whole("steps", steps, at_least=1),
         "samples": checks.whole("samples", samples, at_least=1),
     }
-    with _computing():
+    with small_dense_algebra():
         system = arguments.system_of(model, {parameter: ends}, start, callable(model) or None)
         if not system.discrete:
             raise InputError(
@@ -173,13 +171,6 @@ def orbit_diagram(
         {parameter: values, "sample": np.arange(orbit.shape[1]), "quantity": list(system.labels)},
         arguments.attributes("orbit_diagram", model, parameter=parameter, **lengths),
     )
-
-
-@contextmanager
-def _computing() -> Iterator[None]:
-    """Use float64, and one BLAS thread: on matrices this small, more only wait for each other."""
-    with jax.enable_x64(True), threadpool_limits(1, user_api="blas"):
-        yield
 
 
 def _one_parameter(

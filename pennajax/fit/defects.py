@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -22,6 +21,7 @@ from pennajax.fit.result import Fit, check_enough, report
 from pennajax.fit.scanning import Trial, attempt, candidates, scan
 from pennajax.fit.uncertainty import assess
 from pennajax.fit.unknowns import Unknown, Values, chosen, point_of
+from pennajax.precision import small_dense_algebra
 
 MOST_STEPS = 500
 _ROUGHLY = Effort(descent_steps=0, finish_steps=15, tolerance=1e-4)
@@ -84,7 +84,7 @@ def fit_defects(
     else:
         names = chosen(free, ("growth", "power", "crowding", "defects"))
     setting = _Setting(data, time_scale, last_step)
-    with jax.enable_x64(True):
+    with small_dense_algebra():
         if "defects" not in names:
             if smoothness is not None:
                 raise InputError('smoothness applies to one value an age. Set free="defects".')

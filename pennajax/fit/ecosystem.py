@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
 from pennajax import checks
@@ -21,6 +20,7 @@ from pennajax.fit.scanning import attempt
 from pennajax.fit.shooting import SeriesProblem, cut, shoot
 from pennajax.fit.timeline import COLUMNS, Timeline
 from pennajax.fit.unknowns import Unknown, Values, chosen, point_of
+from pennajax.precision import small_dense_algebra
 
 _OF_RESOURCE = ("regrowth", "capacity", "consumption", "handling_time")
 _OF_MODEL = (*_OF_RESOURCE, "birth_rate", "power", "growth", "defects", "graduation", "removal")
@@ -71,7 +71,7 @@ def fit_ecosystem(
         if value is not None
     }
     given = {"resource": resource, "population": population}
-    with jax.enable_x64(True):
+    with small_dense_algebra():
         problem: SeriesProblem
         if isinstance(model, str):
             checks.one_of("model", model, ["classical"])

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
 from pennajax import checks
@@ -13,6 +12,7 @@ from pennajax.fit.likelihoods import MortalityProblem
 from pennajax.fit.result import Fit, check_enough, report
 from pennajax.fit.scanning import attempt
 from pennajax.fit.unknowns import Unknown, Values, point_of
+from pennajax.precision import small_dense_algebra
 
 
 def fit_gompertz(
@@ -37,7 +37,7 @@ def fit_gompertz(
     data = mortality.prepare(table, ages, method)
     problem, start = pose(data, makeham=checks.switch("makeham", makeham))
     check_enough(data.evidence, len(start))
-    with jax.enable_x64(True):
+    with small_dense_algebra():
         title = "Gompertz-Makeham law" if makeham else "Gompertz law"
         return report(title, [attempt(problem, start)], data.evidence)
 

@@ -21,6 +21,7 @@ from pennajax.fit.unknowns import Unknown, Values, chosen, point_of
 from pennajax.penna import stationary_solver as solver
 from pennajax.penna.model import Penna
 from pennajax.penna.stationary_classes import Classes, classes_of
+from pennajax.precision import small_dense_algebra
 
 LONGEST_GENOME = 256
 _ROUGHLY = Effort(descent_steps=0, finish_steps=25, tolerance=1e-4)
@@ -95,7 +96,7 @@ def fit_penna(
         choice = {"threshold": threshold, "maturity": maturity, "mutations": mutations}
         return None if posed is None else attempt(posed[0], posed[1], _ROUGHLY, **choice)
 
-    with jax.enable_x64(True):
+    with small_dense_algebra():
         trials = scan(axes, fit)
         trials[:_REFINED] = (
             attempt(x.problem, x.best.point, **x.choice) for x in trials[:_REFINED]
