@@ -19,13 +19,13 @@ def blocks(page, language):
 
 
 def having(pattern):
-    pages = [page for page in PAGES if page.exists() and re.search(pattern, page.read_text())]
+    pages = [page for page in PAGES if re.search(pattern, page.read_text())]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
 @having("```python\n")
 def test_python_examples_run(page, tmp_path, monkeypatch):
-    """A page's blocks share one namespace. One fenced as `py` needs a process or file of its own."""
+    """A page's blocks share one namespace. Those fenced as `py` cannot run in a test."""
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for block in blocks(page, "python"):
@@ -35,7 +35,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 @having("\npennajax .*--")
 def test_commands_are_understood(page):
-    text = "\n".join(blocks(page, "(?:sh|bash|console)")).replace("\\\n", " ")
+    text = "\n".join(page.read_text().split("```")[1::2]).replace("\\\n", " ")
     commands = re.findall(r"^(?:\$ )?pennajax (.*)", text, re.MULTILINE)
     assert commands
     for command in commands:

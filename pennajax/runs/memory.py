@@ -45,8 +45,8 @@ def check(settings: Settings, state_bytes: float, loads: int, devices: int = 1) 
                 else "Most of it is records: raise record_every, or lower replicates or steps."
             )
             raise InputError(
-                f"This run needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} "
-                f"GB is available. {remedy}"
+                f"This run needs about {needed / 1e9:,.1f} GB of memory, and "
+                f"{available / 1e9:,.1f} GB is available. {remedy}"
             )
 
 

@@ -125,7 +125,8 @@ class Run:
         """Take up to so many steps, and return their tallies (step, replicate, ...)."""
         width = len(self.batch.keys) * self.recorder.ages[0].size
         most = min(max(_MOST_TALLIES // width, 1), 2048)
-        steps, done, pieces = min(steps, most), np.zeros(len(self.batch.keys), np.int32), []
+        steps, done = min(steps, most), np.zeros(len(self.batch.keys), np.int32)
+        pieces: list[Tally] = []
         while (done < steps).any():
             before = self.batch.states
             reached, piece = self.batch.advance(self.arguments, self.now, steps, done, most)

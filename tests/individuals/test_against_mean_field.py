@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-
-import pennajax as pj
 from agreement import means_agree
 from all_genomes import AllGenomes
+
+import pennajax as pj
 
 CAPACITY, STEPS = 2e5, 48
 SHARED_AXES = {"join": "inner", "exclude": "replicate"}

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
-import pennajax as pj
 from agreement import means_agree, samples_agree
 from plain_penna import PlainPenna, step_world
+
+import pennajax as pj
 
 STEPS, REPLICATES = 25, 300
 CAUSES = ["crowding", "genetic", "old_age", "hunting", "orphaned"]

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from agreement import FALSE_ALARM
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -14,7 +15,6 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 import pennajax as pj
-from agreement import FALSE_ALARM
 from pennajax.penna.individuals import bits, chunks, genome, randomness, trials
 from pennajax.penna.individuals.layout import layout_for
 

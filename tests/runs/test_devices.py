@@ -6,9 +6,9 @@ import sys
 import jax
 import numpy as np
 import pytest
+from agreement import means_agree
 
 import pennajax as pj
-from agreement import means_agree
 from pennajax.penna import engines
 from pennajax.penna.individuals import founders, moves
 

@@ -7,9 +7,9 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
+from agreement import means_agree
 
 import pennajax as pj
-from agreement import means_agree
 from pennajax import provenance
 from pennajax.runs import recording, run
 
@@ -126,7 +126,7 @@ def test_thinned_records_sum_the_full_ones(monkeypatch):
 
 
 def test_the_standard_error_allows_for_autocorrelation():
-    """Near the fixed point a disturbance decays by 1 − B a step, so the naive error is too small."""
+    """A disturbance decays by only 1 − B a step, so the naive error is too small."""
     model = pj.Logistic(capacity=1e6, birth_rate=0.1)
     result = pj.simulate(model, steps=8000, seed=1, replicates=200, start="stationary")
     scatter = (result.mean_density - result.mean_density.mean()) ** 2
