@@ -120,12 +120,18 @@ def critical_birth_rates(options: Options) -> Figure:
         exact = [pj.stationary(replace(species, birth_rate=rate)).density for rate in fine]
         axes.plot(fine, exact, color=colour, label=f"T = {threshold or '∞'}")
         steps = options.size(1000, quick=STEPS, full=20_000)
-        runs = pj.sweep(species, {"birth_rate": rates}, steps=steps, seed=SEED, keep=[])
-        axes.plot(rates, runs.mean_density.squeeze(), color=colour, **DOTS)
-        gap = abs(runs.mean_density.squeeze() - np.interp(rates, fine, exact)).max()
-        print(f"  T = {threshold}: critical {critical:.4f}, largest gap to theory {gap:.4f}")
+        run, mean_field = (
+            pj.sweep(
+                species, {"birth_rate": rates}, steps=steps, seed=SEED, keep=[], **engine
+            ).mean_density.squeeze()
+            for engine in ({}, {"engine": "mean-field"})
+        )
+        axes.plot(rates, run, color=colour, **DOTS)
+        axes.plot(rates, mean_field, ":", color=colour)
+        gap = abs(run - mean_field).max()
+        print(f"  T = {threshold}: critical {critical:.4f}, gap to the mean field {gap:.4f}")
     axes.axvspan(0.02, 0.03, color="0.88", label="human birth rates")
-    legend(figure, stationary_theory={}, simulation=DOTS)
+    legend(figure, stationary_theory={}, simulation=DOTS, mean_field={"linestyle": ":"})
     return figure
 
 
