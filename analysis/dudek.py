@@ -118,7 +118,7 @@ def equations_against_penna(options: Options) -> Figure:
         ages.plot(np.arange(len(profile)) + 1, profile, color=colour, label=name)
         positive = np.where(np.asarray(fractions) > 0, fractions, np.nan)
         defects.plot(positive, color=colour, **(DOTS if fractions is shares else {}))
-        ratios = profile[[0, 14, -1]] / penna.values[[0, 14, -1]]
+        ratios = profile[[0, 14, -1]] / penna.where(penna > 0).values[[0, 14, -1]]
         print(f"  {name}: population {profile.sum() / penna.values.sum():.3f} of the simulation's,")
         print(f"    and at ages 1, 15 and the last {ratios.round(3)}")
     adults = run.adult_defects.to_numpy()[: run.limit_age + 1]

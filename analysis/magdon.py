@@ -31,12 +31,13 @@ class Case(NamedTuple):
 def cases(options: Options) -> list[Case]:
     """Her three models, from random genomes. The mean field cannot hold redrawn thresholds."""
     settings: dict[str, Any] = {"steps": options.size(500, quick=60), "start": "random"}
-    found = []
-    for name, colour, model in (
+    models = [
         ("logistic", GREEN, LOGISTIC),
         ("Penna, T = 3", BLUE, PENNA),
         ("Penna, T from 0 to 6", RED, FLUCTUATING),
-    ):
+    ]
+    found = []
+    for name, colour, model in options.size(models, quick=models[1:2]):
         sized = replace(model, capacity=options.size(model.capacity, quick=2e4))
         run = pj.simulate(sized, seed=SEED, **settings).sel(replicate=0)
         theory = None
@@ -104,10 +105,9 @@ def age_structure(options: Options) -> Figure:
         lambda model: model.capacity * pj.stationary(model).age_structure,
     )
     axes.set(yscale="log", xlim=(-0.5, 22), ylim=(0.1, 2e6))
-    young = cases(options)[0].run.mean_age_structure[:12]
-    print(
-        f"  logistic: s = {np.exp(np.polyfit(young.age, np.log(young), 1)[0]):.4f} from the slope"
-    )
+    name, _, _, run, _ = cases(options)[0]
+    young = run.mean_age_structure[: options.size(12, quick=4)]
+    print(f"  {name}: s = {np.exp(np.polyfit(young.age, np.log(young), 1)[0]):.4f} from the slope")
     return figure
 
 
@@ -138,6 +138,7 @@ def migration(
     options: Options, title: str, sizes: list[int], leaving: Any, highest: tuple[float, float]
 ) -> Figure:
     """Density against mobility, up to the `highest` for logistic and for Penna locations."""
+    sizes = options.size(sizes, quick=sizes[:2])
     figure, both = panels(title, columns=2, x="mobility q", y="density n / N")
     for axes, (name, place), top in zip(both, places(options), highest, strict=False):
         locations = [replace(place, capacity=place.capacity * size / sum(sizes)) for size in sizes]

@@ -80,7 +80,8 @@ def fit(courses: Iterable[tuple[pj.Penna, xr.DataArray]]) -> tuple[np.ndarray, n
 def chances(model: pj.Penna, constants: np.ndarray, steps: float) -> xr.DataArray:
     """The chance of each limit age after so many steps. The lowest stands for all below it."""
     rungs = ladder(model)
-    rates = rungs.lead * np.exp(rungs.terms() @ constants)
+    # At most one class is lost a step.
+    rates = np.exp(np.minimum(np.log(rungs.lead) + rungs.terms() @ constants, 0))
     rates[-1] = 0
     generator = np.diag(-rates) + np.diag(rates[:-1], -1)
     return xr.DataArray(expm(steps * generator)[:, 0], {"age": rungs.ages})

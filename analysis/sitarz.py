@@ -111,7 +111,7 @@ def critical_birth_rates(options: Options) -> Figure:
         y="density n / N",
     )
     model = replace(MODEL, capacity=options.size(1e6, quick=2e4))
-    thresholds = options.size([2, 4, 6, 8, None], quick=[2, 8])
+    thresholds = options.size([2, 4, 6, 8, None], quick=[4])
     rates = np.linspace(0.02, 0.2, options.size(10, quick=2))
     for threshold, colour in zip(thresholds, COLOURS, strict=False):
         species = replace(model, threshold=threshold)
@@ -138,7 +138,7 @@ def critical_birth_rates(options: Options) -> Figure:
 @cache
 def threshold_scan(options: Options) -> dict[int, xr.Dataset]:
     capacity = options.size(1e6, quick=2e4, full=1e7)
-    return {T: simulated(capacity, T) for T in options.size(list(range(1, 16)), quick=[4, 8])}
+    return {T: simulated(capacity, T) for T in options.size(list(range(1, 16)), quick=[4])}
 
 
 def mortality_by_threshold(options: Options) -> Figure:
