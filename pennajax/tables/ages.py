@@ -26,10 +26,10 @@ class Age(NamedTuple):
 _SHORT = r"days?|weeks?|months?|jours?|mois|tage?|wochen?|monate?|dias?|mes(?:es)?|日|週|月"
 _FILLER = re.compile(
     r"(?<![a-z])(?:agegroup|aged?|years?|yrs?|y|old|of|ans?|anos?|ann[oi]|jahren?|jahr|jaar|ar|aar"
-    r"|lata?|rok|let|vuotta|ev|de|da|from|von|di|than|als|dan|d|лет|года?)(?![a-z])[.'’]?|[歳年才]"
+    r"|lata?|rok|let|vuotta|ev|de|da|from|von|di|than|als|dan|d|лет|года?)(?![a-z])[.'’]?|[歳年才岁歲세]"
 )
 _OPEN = re.compile(
-    r"\+|>=?|≥|以上|(?:\b(?:and|or|et|ou|und|oder|e|o|en|of|og|och|eller|i|a|и) )?"
+    r"\+|>=?|≥|以上|이상|(?:\b(?:and|or|et|ou|und|oder|e|o|en|of|og|och|eller|i|a|и) )?"
     r"(?<![a-z])(?:over|older|above|more|up|plus|mehr|alter|mas|mais|oltre|piu|ouder|meer|eldre"
     r"|aldre|derover|wiecej|vice|старше|ge|gte)(?![a-z])|(?<=\d) ?[-~]$"
 )
@@ -38,6 +38,13 @@ _BELOW = re.compile(
 )
 _VALUE = r"(\d{1,6}(?:[.,]\d{1,2}|\.\d{4,}|(?<=0)\.\d+)?)"
 _RANGE = re.compile(rf"[\[(]?{_VALUE}(?: ?(?:[-~;:]|to|bis|tot|a|al|do|t|t/m|, ) ?{_VALUE})?[)\]]?")
+# A code before its label, as in "Y5:5 years", and dots that lead the eye to the values.
+_ORNAMENT = re.compile(r"^Y[\w-]+: ?|^\[Y[\w-]+\] ?(?=\w)|(?<=[\w+])(?: ?[.…]){3,}$")
+_ALIASES = {"birth": "0", "at birth": "0"}
+# The three classes that spreadsheets take for dates.
+_ALIASES |= dict.fromkeys(("4-jan", "04-jan", "1-apr", "01-apr", "jan-04"), "1-4")
+_ALIASES |= dict.fromkeys(("9-may", "09-may", "5-sep", "05-sep", "may-09"), "5-9")
+_ALIASES |= dict.fromkeys(("14-oct", "oct-14"), "10-14")
 _NOT_AN_AGE = re.compile(
     r"^(?:total|all\b|sum|unk|not (?:stated|known|specified)|insgesamt|zusammen|ensemble|totaal"
     r"|tod[oa]s|tous|ogolem|razem|i alt|unbekannt|inconnu|y open|open|mean|average|総数|不詳)"
@@ -49,11 +56,13 @@ def parse_age(cell: Cell) -> Age | None:
     """Read `60`, `60-64`, `Under 1`, `85 and over`, `Y_GE85` and the like."""
     if not isinstance(cell, str):
         return Age(cell) if 0 <= cell < 1e7 else None
+    cell = _ORNAMENT.sub("", cell[:200])
     if len(cell) > 50:
         return None
     text = fold(without_footnote(cell)).removeprefix("'").removeprefix("=").strip('"')
     if re.fullmatch(r"\d{1,7}(?:\.\d+)?(?:e[-+]?0?\d)?", text):
         return Age(float(text))
+    text = re.sub(r"\bage(?=lt|ge)", "", _ALIASES.get(text, text)).replace("&", " and ")
     if half_open := re.fullmatch(r"\[([\d.]+), ?([\d.]+)\)", text):
         text = f"{half_open[1]} - under {half_open[2]}"
     text, short = re.subn(rf"(?<![a-z])(?:{_SHORT})(?![a-z])", " ", text)

@@ -1,7 +1,7 @@
 """Finding where the ages run in a sheet."""
 
 import dataclasses
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from pennajax.checks import InputError
@@ -29,8 +29,33 @@ def find(sheet: Sheet, named: str | int | None) -> Axis | None:
     axis = _by_heading(sheet)
     if axis is None and len(sheet.rows[0]) > 3:
         axis = _by_heading(turned := _transposed(sheet))
-        return axis or _by_values(sheet) or _by_values(turned)
-    return axis or _by_values(sheet)
+        axis = axis or _by_values(sheet) or _by_values(turned)
+    axis = axis or _by_values(sheet)
+    return axis and _without_steps(axis)
+
+
+def _without_steps(axis: Axis) -> Axis:
+    """Where each age has a row to itself, write it beside the values indented under it."""
+    sheet, at = axis.sheet, axis.columns[0]
+
+    def is_indented(row: list[Cell]) -> bool:
+        return row[at] == "" and any(map(is_number, row[at:]))
+
+    def is_step(index: int) -> bool:
+        row, below = sheet.rows[index : index + 2]
+        return row.count("") == len(row) - 1 and bool(parse_age(row[at])) and is_indented(below)
+
+    if sum(map(is_step, range(min(len(sheet.rows) - 1, _SAMPLE)))) < 3:
+        return axis
+    steps = set(filter(is_step, range(len(sheet.rows) - 1)))
+    for index in steps:
+        for row in takewhile(is_indented, sheet.rows[index + 1 : index + _HEAD]):
+            row[at] = sheet.rows[index][at]
+    kept = {
+        name: [item for index, item in enumerate(getattr(sheet, name)) if index not in steps]
+        for name in ("rows", "lines", "lengths")
+    }
+    return axis._replace(sheet=dataclasses.replace(sheet, **kept))
 
 
 def _named(sheet: Sheet, name: str | int) -> Axis | None:
@@ -58,7 +83,8 @@ def _by_heading(sheet: Sheet) -> Axis | None:
     scores = {}
     for index, row in enumerate(sheet.rows[:_HEAD]):
         for column, cell in enumerate(row[:200]):
-            if not (rank := _rank(cell)):
+            # In a turned sheet, what was a column of one repeated word is no heading.
+            if not (rank := _rank(cell)) or (sheet.transposed and row.count(cell) > 1):
                 continue
             below = [line[column] for line in sheet.rows[index + 1 : index + _SAMPLE]]
             if not (ages := [cell for cell in below if parse_age(cell)]):
@@ -67,6 +93,8 @@ def _by_heading(sheet: Sheet) -> Axis | None:
             labelled = not all(map(is_number, ages))
             orderly = _climbs(ages) or 2 * sum(map(is_number, ages)) < len(ages)
             like_title = row.count("") == len(row) - 1 or len(fold(cell).split()) > 5
+            if not orderly and _is_misplaced(sheet, index, column, ages):
+                continue
             if (orderly or not like_title) and not all(map(vocabulary.is_year, ages)):
                 share = round(len(ages) / len(below), 1)
                 scores[index, column] = (orderly, rank, labelled, share, index)
@@ -77,13 +105,25 @@ def _by_heading(sheet: Sheet) -> Axis | None:
     return Axis(sheet, [n for n, cell in enumerate(row) if fold(cell) == fold(row[best])], index)
 
 
+def _is_misplaced(sheet: Sheet, index: int, column: int, below: list[Cell]) -> bool:
+    """Whether the ages run across under the heading, or it stands over probabilities."""
+    across = [cell for row in sheet.rows[index + 1 : index + 2] for cell in row[column:]]
+    if len(across) > 5 and all(map(parse_age, across[:6])) and _climbs(across):
+        return True
+    fractions = sum(0 < start < 1 and start != round(start, 3) for start in _starts(below))
+    return 2 * fractions > len(below)
+
+
 def _starts(cells: list[Cell]) -> tuple[float, ...]:
     return tuple(age.start for age in map(parse_age, cells) if age)
 
 
 def _climbs(cells: list[Cell]) -> bool:
     """Whether the values mostly climb in the steps that ages do."""
-    steps = [later - start for start, later in pairwise(dict.fromkeys(_starts(cells)))]
+    starts = list(dict.fromkeys(_starts(cells)))
+    if 2 * sum(map(is_number, cells)) < len(cells):  # Labels such as 5-9 are ages in any order.
+        starts.sort()
+    steps = [later - start for start, later in pairwise(starts)]
     return len(steps) >= 2 and sum(step in (1, 4, 5, 10) for step in steps) >= 0.8 * len(steps)
 
 
@@ -93,6 +133,8 @@ def _by_values(sheet: Sheet) -> Axis | None:
     for column in range(min(len(sheet.rows[0]), 200)):
         cells = [row[column] for row in sheet.rows[:_SAMPLE]]
         if column and any(map(vocabulary.meaning_of, cells[:3])):
+            continue
+        if any(vocabulary.NAME.match(fold(cell)) for cell in cells[:3]):
             continue
         cells = [cell for cell in cells if parse_age(cell) and not vocabulary.is_year(cell)]
         if _climbs(cells):

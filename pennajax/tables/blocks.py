@@ -44,7 +44,9 @@ class Context:
             if "year" in news:
                 news["year_is_label"] = vocabulary.is_year(title)
             if "meaning" in news:
-                news |= {"caption": title, "per": said["per"]}
+                news["caption"] = title
+                if news["meaning"] != vocabulary.OTHER:  # A legend may list q and then the rest.
+                    news["per"] = said["per"]
             if not news or len(title.split()) > 1:
                 section.append(title)
             context = dataclasses.replace(context, **news)
@@ -95,8 +97,13 @@ class Block:
     def sample(self, column: int) -> list[Cell]:
         """The distinct values in the first rows of a column and in some of the rest."""
         rows = self.rows[:25] + self.rows[25 :: len(self.rows) // 25 + 1]
-        cells = dict.fromkeys(self.sheet.rows[row][column] for row in rows)
-        return [cell for cell in cells if not is_missing(cell)]
+        cells = [self.sheet.rows[row][column] for row in rows]
+        if cells[0] != "" and 2 * cells.count("") > len(cells):  # Written only where it changes.
+            cells = [self.sheet.rows[row][column] for row in self.rows]
+        distinct = list(dict.fromkeys(cells))[:60]
+        if vocabulary.SEX.search(fold(self.name(column))) and not any(map(is_number, distinct)):
+            return [cell for cell in distinct if cell != ""]  # Here F is no sign for a gap.
+        return [cell for cell in distinct if not is_missing(cell)]
 
 
 def _labels(rows: list[list[Cell]], column: int) -> list[str]:

@@ -14,7 +14,9 @@ _PLAIN = str.maketrans(
     {"ł": "l", "ø": "o", "æ": "ae", "ı": "i", "_": " ", "\xad": ""} | dict.fromkeys("–—−‐‑〜", "-")
 )
 _MISSING = re.compile(
-    r"[.:…\-–—−/?*·]*|:\s*[a-z]{1,3}|#?n[./]?a\.?|<na>|nan|null|none|missing|[xf]|\[[a-z]\]", re.I
+    r"[.:…\-–—−/?*·]*|:\s*[a-z]{1,3}|#?n[./]?a\.?|<na>|nan|null|none|missing|[xf]|\[[a-z]\]"
+    r"|not (?:applicable|available)|suppressed|unreliable",
+    re.I,
 )
 _FOOTNOTE = re.compile(r"(?:\s*(?:[*†‡§¹²³⁰-⁹]+[)⁾]?|\(\w{1,2}\)|\[[\w ]{1,8}\])|\s\w\))+$")
 _NUMBER = re.compile(
@@ -52,7 +54,7 @@ def fold(cell: Cell) -> str:
     """Text for comparing: without case, accents, odd dashes and repeated spaces."""
     text = unicodedata.normalize("NFKD", html.unescape(show(cell)[:400])).casefold()
     bare = "".join(letter for letter in text if not unicodedata.combining(letter))
-    return " ".join(bare.translate(_PLAIN).split())
+    return " ".join(unicodedata.normalize("NFC", bare).translate(_PLAIN).split())
 
 
 def without_footnote(text: str) -> str:

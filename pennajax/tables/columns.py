@@ -81,7 +81,9 @@ def of_block(block: Block, request: Request) -> Iterator[Column]:
     values = [column for column in numeric if column not in (year_at, sex_at)]
     if not any(headings[column].meaning or named.get(column) for column in values):
         called_value = [n for n in values if vocabulary.VALUE.match(fold(block.name(n)))]
-        values = called_value or values
+        # A value for display may stand, rounded, beside the number itself.
+        exact = [n for n in called_value if "numeric" in fold(block.name(n))]
+        values = exact or called_value or values
     groups = _groups(block, (year_at, sex_at, indicator_at))
     sexes = _sexes(block, sex_at, {sex for _, sex, _ in groups}, request)
     any_meaning = any(headings[column].meaning for column in values)
@@ -134,6 +136,10 @@ def _from_titles(
 
 def _heading(block: Block, column: int) -> _Heading:
     upward = block.headings[column][::-1]
+    # Actuaries write x for a man's age and y for a woman's.
+    symbol = re.fullmatch(r"([qplLdeT])([xy])", "".join(upward[:1]))
+    if symbol and not block.words.isdisjoint(("qy", "ly")):
+        upward = [f"{symbol[1]}x", "male" if symbol[2] == "x" else "female", *upward[1:]]
 
     def first(read: Callable) -> Any:
         return next(filter(None, map(read, upward)), None)

@@ -188,6 +188,11 @@ def _from_survivors(found: Quantities, meaning: str) -> Fields:
         return counts.cohort(found)
     q = arithmetic.decrements(curve)
     request.note("Conversion: q = 1 − l(x + n) / l(x)")
+    if is_cohort and found.all("censored"):
+        lost = np.nan_to_num(found.use("censored").at(curve.age))
+        q = (q - arithmetic.ratio(lost, curve.values)).round(12)
+        curve.refuse(q < 0, "more were censored than are gone by the next age")
+        request.note("Censoring: those censored at an age are taken off its deaths")
     fields = {"age": curve.age, "width": curve.width, "q": q}
     if is_cohort:
         request.note(f"Cohort: the {first:.10g} alive at first are taken for counted individuals")

@@ -57,7 +57,7 @@ def cohort(found: Quantities) -> dict[str, Any]:
     request, deaths = found.request, curves.without_blank_end(found.use("deaths"))
     if counted := found.first("at_risk", "survivors"):
         age, width, died = deaths.age, deaths.width, deaths.values
-        at_risk = found.use(counted).at(age)
+        died, at_risk = _at_start(found, age, died, found.use(counted).at(age))
         deaths.refuse(died > at_risk, "fewer were alive at the start of that age")
     else:
         _refuse_period_deaths(deaths, found)
@@ -78,6 +78,23 @@ def cohort(found: Quantities) -> dict[str, Any]:
         "deaths": died,
         "at_risk": at_risk,
     }
+
+
+def _at_start(
+    found: Quantities, age: np.ndarray, died: np.ndarray, alive: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each age's deaths and those alive before them. The sums show how a laboratory counted."""
+    gone = died + sum(np.nan_to_num(curve.at(age)) for curve in found.all("censored")[:1])
+    drop = -np.diff(alive)
+    if len(age) < 3 or not drop.any() or np.array_equal(drop, gone[:-1]):
+        return died, alive
+    if np.array_equal(drop, np.diff(gone)) and np.all(np.diff(died) >= 0):
+        found.request.note("Deaths: they are running totals, so their differences are taken")
+        died, gone = np.diff(died, prepend=0), np.diff(gone, prepend=0)
+    if not np.array_equal(drop, gone[1:]):
+        return died, alive
+    found.request.note("Alive: counted after each age's deaths, so those are added back")
+    return died, alive + gone
 
 
 def _refuse_period_deaths(deaths: Curve, found: Quantities) -> None:

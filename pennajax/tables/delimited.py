@@ -12,7 +12,7 @@ from pennajax.tables.ages import parse_age
 from pennajax.tables.cells import fold, is_missing, is_number
 
 SPACES = " "
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "mac_roman")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "cp949", "gbk", "mac_roman")
 _NumberedRows = list[tuple[int, list[str]]]
 
 
@@ -50,6 +50,9 @@ def split(text: str, name: str) -> tuple[_NumberedRows, str]:
     lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0])
     separator = declared[1] if declared else _separator(lines)
+    if _lacks_heading_of_row_names(lines, separator):
+        lines[0] = f'""{separator}{lines[0]}'
+        text = "\n".join(lines)
     if separator == SPACES:
         return _split_at_spaces(lines), separator
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -69,6 +72,14 @@ def split(text: str, name: str) -> tuple[_NumberedRows, str]:
         # The keys of each row share its first cell, under a heading like sex,age,geo\time.
         rows = [(line, [*cells[0].split("\\")[0].split(","), *cells[1:]]) for line, cells in rows]
     return rows, separator
+
+
+def _lacks_heading_of_row_names(lines: list[str], separator: str) -> bool:
+    """R's write.table begins each row with its quoted number, and puts no heading over those."""
+    if len(lines) < 2 or not (lines[0].startswith('"') and re.match(r'"\d+"', lines[1])):
+        return False
+    heading, row = (re.sub(r'"[^"]*"', "", line) for line in lines[:2])
+    return not heading.strip(separator) and row.count(separator) == len(heading) + 1
 
 
 def _swallowed(lines: list[str], separator: str) -> bool:
@@ -104,14 +115,18 @@ def _split_at_spaces(lines: list[str]) -> _NumberedRows:
     """Split columns aligned with spaces, and keep titles in one piece."""
     filled = [(n, line.strip()) for n, line in enumerate(lines, 1) if line.strip(" \t-=_")]
     sample = [line for _, line in filled[:: len(filled) // 150 + 1]]
-    counts = Counter(len(line.split()) for line in sample if _share_of_values(line.split()) > 0.3)
+    body = [cells for line in sample if _share_of_values(cells := _words(line)) > 0.3]
+    counts = Counter(map(len, body))
+    ends_in_text = 2 * sum(is_number(row[-1]) or is_missing(row[-1]) for row in body) < len(body)
     width = counts.most_common(1)[0][0] if counts else 1
     rows: _NumberedRows = []
     after_heading = False
     for line, text in filled:
         cells = text.split()
         in_body = is_number(cells[-1]) or is_missing(cells[-1])
-        if '"' in text or len(cells) != width or not in_body:
+        if ends_in_text and len(words := _words(text)) == width and any(map(is_number, words)):
+            cells, in_body = words, True
+        elif '"' in text or len(cells) != width or not in_body:
             in_body = in_body and _share_of_values(cells) >= 0.5
             cells = _aligned(text, width) if in_body else [text]
         if in_body and after_heading:
@@ -120,6 +135,10 @@ def _split_at_spaces(lines: list[str]) -> _NumberedRows:
         after_heading = not in_body
         rows.append((line, cells))
     return rows
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', text)]
 
 
 def _aligned(text: str, width: int) -> list[str]:

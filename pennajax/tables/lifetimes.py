@@ -6,23 +6,18 @@ from typing import Any
 import numpy as np
 
 from pennajax.checks import InputError
-from pennajax.tables import arithmetic, vocabulary
-from pennajax.tables.cells import Cell, fold, is_missing, is_number, listing, quote, show
+from pennajax.tables import arithmetic, fates, vocabulary
+from pennajax.tables.cells import fold, is_missing, is_number, listing, quote, show
 from pennajax.tables.columns import name_sexes
-from pennajax.tables.records import Records, is_lifetime
+from pennajax.tables.records import Records, has_plus, is_lifetime
 from pennajax.tables.request import Request
 from pennajax.tables.selection import pick_sex
 from pennajax.tables.sheets import Sheet
 
-_DIED = re.compile(
-    r"^(?:is |death )?(?:observed|event|status|fate|outcome|delta)\b|^(?:is )?(?:dead|died|death)$"
-)
-_CENSORED = re.compile(r"(?<!un)cens(?!us)|^(?:is )?alive$")
-_NAME = re.compile(r"^(?:\w+ )?id$|^(?:animal|individual|subject)$")
-_YES_NO = dict.fromkeys(("1", "true", "yes", "y", "t"), True)
-_YES_NO |= dict.fromkeys(("0", "false", "no", "n", "f"), False)
-_FATES = dict.fromkeys(("dead", "died", "death", "deceased", "observed", "event"), True)
-_FATES |= dict.fromkeys(("alive", "censored", "lost", "escaped", "removed", "withdrawn"), False)
+_DAY_OF_DEATH = re.compile(vocabulary.DAY_OF_DEATH)
+_TIME = re.compile(r"^(?:s|os |obs |event |exit |stop )time$|^(?:t?stop|exit|age ?[hd]|agedays)$")
+_ENTRY = re.compile(r"^t?start(?: time| age)?$|\b(?:entry|enter)\b")
+_EARLIER = re.compile(r"initia|start|entry|onset|wean|diagnos|matur|first|mother|parent")
 
 
 def find(sheets: list[Sheet], request: Request) -> Records | None:
@@ -43,13 +38,17 @@ def find(sheets: list[Sheet], request: Request) -> Records | None:
     return next(iter(tables), None)
 
 
-def _matching(records: Records, pattern: re.Pattern[str]) -> list[int]:
-    return [n for n, heading in enumerate(records.headings) if pattern.search(fold(heading))]
-
-
 def _times(records: Records) -> list[int]:
-    found = [n for n, heading in enumerate(records.headings) if is_lifetime(heading)]
-    return found or _matching(records, vocabulary.CLOCK) or _matching(records, vocabulary.AGE)
+    """The columns that may hold the lifetimes, of the surest kind that has numbers."""
+    first_rows = records.sheet.rows[records.heading_row + 1 :][:2000]
+    days = records.matching(_DAY_OF_DEATH)
+    kinds = [[n for n in records.matching(vocabulary.LIFETIME) if n not in days], days]
+    kinds += [records.matching(pattern) for pattern in (vocabulary.CLOCK, _TIME, vocabulary.AGE)]
+    for found in kinds:
+        found = [n for n in found if any(is_number(row[n]) for row in first_rows)]
+        if found:
+            return [n for n in found if not _EARLIER.search(fold(records.headings[n]))] or found
+    return next(filter(None, kinds), [])
 
 
 def _is_individual(records: Records) -> bool:
@@ -60,33 +59,28 @@ def _is_individual(records: Records) -> bool:
         for column, heading in enumerate(records.headings)
         if vocabulary.meaning_of(heading) not in (None, vocabulary.OTHER)
         and not is_lifetime(heading)
-        and any(is_number(row[column]) and _flag(row[column]) is None for row in first_rows)
+        and any(is_number(row[column]) and fates.flag(row[column]) is None for row in first_rows)
         and not re.search("date|day", fold(heading))
     ]
-    if counts or not _times(records) or _matching(records, vocabulary.VALUE):
+    if counts or not _times(records) or records.matching(vocabulary.VALUE):
         return False
     if any(map(is_lifetime, records.headings)):
         return True
     time = _times(records)[0]
     repeats = len({row[time] for row in first_rows}) < len(first_rows)
-    marks = _matching(records, _DIED) + _matching(records, _CENSORED)
+    marks = list(fates.columns(records))
     if (
         len(marks) == 2
         and not repeats
         and any(row[marks[0]] == row[marks[1]] for row in first_rows)
     ):
         return False  # Numbers dead and censored on each day, which happen to be small.
-    if any(
-        _flag(row[n]) is not None or fold(row[n]) in _FATES for n in marks for row in first_rows
-    ):
+    codes = {row[n] for n in marks for row in first_rows}
+    if any(fates.flag(cell) is not None or fates.in_words(cell) is not None for cell in codes):
         return True
     numeric = {n for row in first_rows[:50] for n, cell in enumerate(row) if is_number(cell)}
-    names = set(_matching(records, _NAME))
+    names = set(records.matching(vocabulary.NAME))
     return bool(names) and repeats and numeric - names == {time}
-
-
-def _flag(cell: Cell) -> bool | None:
-    return _YES_NO.get(re.sub(r"[.,]0+$", "", fold(cell)))
 
 
 def read(records: Records, request: Request) -> dict[str, Any]:
@@ -94,6 +88,7 @@ def read(records: Records, request: Request) -> dict[str, Any]:
     rows, sex = _chosen_rows(records, request)
     column = _lifetime_column(records, rows, request)
     request.note(f"Column: lifetime from {quote(records.headings[column])}")
+    marked = _plus_marked(records, rows, column)
     lifetimes = records.sheet.numbers(rows, column)
     records.refuse(lifetimes < 0, rows, column, "a lifetime cannot be negative")
     records.refuse(lifetimes > 1e12, rows, column, "no lifetime is so long in any unit")
@@ -103,7 +98,14 @@ def read(records: Records, request: Request) -> dict[str, Any]:
         first = records.sheet.place(rows[int(blank.argmax())])
         request.warn(f"Left out: {blank.sum()} individuals without a lifetime, first in {first}")
         rows, lifetimes = np.array(rows)[~blank].tolist(), lifetimes[~blank]
-    died = _died(records, rows, request)
+    died = fates.read(records, rows, request, marked[~blank])
+    for entry in records.matching(_ENTRY):
+        cells = {records.sheet.rows[row][entry] for row in rows}
+        if entry != column and len(cells) > 1 and all(map(is_number, cells)):
+            request.warn(
+                f"Ignored: {quote(records.headings[entry])}. All count as watched from age 0, "
+                "so q is too low if some entered later"
+            )
     copies = _copies(records, rows, request)
     lifetimes, died = lifetimes.repeat(copies), died.repeat(copies)
     request.note(
@@ -118,8 +120,7 @@ def _chosen_rows(records: Records, request: Request) -> tuple[list[int], str | N
     conditions = list(request.where)
     if request.year is not None:
         dated = (
-            request.named.get("year")
-            or next(iter(_matching(records, re.compile("^year$"))), -1) + 1
+            request.named.get("year") or next(iter(records.matching(re.compile("^year$"))), -1) + 1
         )
         if not dated:
             raise InputError(f"{source} has no column of years. Drop --year or give --year-column.")
@@ -132,11 +133,14 @@ def _chosen_rows(records: Records, request: Request) -> tuple[list[int], str | N
             values = listing(sorted({quote(table[row][n]) for row in rows for n in places}))
             raise InputError(f"Nothing in {source} matches {condition}. It has: {values}.")
         rows = kept
-    headed = _matching(records, vocabulary.SEX)
+    headed = records.matching(vocabulary.SEX)
     if "sex" in request.named:
         headed = [records.column(request.named["sex"], "sex_column")]
     if not headed:
-        return rows, pick_sex(source, [], request)
+        named = request.named.get("lifetime")
+        times = _times(records) if named is None else [records.column(named, "lifetime_column")]
+        sexes_of_columns = {vocabulary.sex_of(records.headings[n]) for n in times}
+        return rows, pick_sex(source, sorted(filter(None, sexes_of_columns)), request)
     at = headed[0]
     sexes = name_sexes({table[row][at] for row in rows}, records.headings[at], request)
     present = sorted(set(sexes.values()) - {""})
@@ -151,6 +155,8 @@ def _lifetime_column(records: Records, rows: list[int], request: Request) -> int
     if (name := request.named.get("lifetime", request.named.get("age"))) is not None:
         return records.column(name, "lifetime_column")
     found = _times(records) or ([0] if len(records.headings) == 1 else [])
+    if request.sex is not None:
+        found = [n for n in found if vocabulary.sex_of(records.headings[n]) == request.sex] or found
     if len(found) == 1:
         return found[0]
     if found:
@@ -169,50 +175,19 @@ def _lifetime_column(records: Records, rows: list[int], request: Request) -> int
     )
 
 
-def _died(records: Records, rows: list[int], request: Request) -> np.ndarray:
-    """Whether each death was seen. Where several columns say, they must agree."""
-    table = records.sheet.rows
-    marks = [
-        (records.column(request.named[name], f"{name}_column"), name == "died")
-        for name in ("died", "censored")
-        if name in request.named
-    ]
-    marks = marks or [
-        (column, pattern is _DIED)
-        for pattern in (_DIED, _CENSORED)
-        for column in _matching(records, pattern)
-        if not re.search("date|day|time|reason", fold(records.headings[column]))
-    ]
-    verdicts = []
-    for column, yes_is_death in marks:
-        meaning = {}
-        for cell in {table[row][column] for row in rows}:
-            flag = _flag(cell)
-            meaning[cell] = _FATES.get(fold(cell)) if flag is None else flag == yes_is_death
-        verdict = [meaning[table[row][column]] for row in rows]
-        unknown = np.array([one is None for one in verdict])
-        records.refuse(unknown, rows, column, "it must be 0 or 1, yes or no, or dead or censored")
-        verdicts.append(np.array(verdict))
-        records.refuse(verdicts[-1] != verdicts[0], rows, column, "another column says otherwise")
-        key = sorted(
-            f"{show(cell)} is {'a death' if dead else 'censored'}" for cell, dead in meaning.items()
-        )
-        request.note(f"Column: fate from {quote(records.headings[column])}, where {listing(key)}")
-    if verdicts:
-        return verdicts[0]
-    request.note("Censoring: no column marks it, so every lifetime ends in a death")
-    for column, heading in enumerate(records.headings):
-        cells = {table[row][column] for row in rows}
-        if len(cells) == 2 and {_flag(cell) for cell in cells} == {True, False}:
-            request.warn(
-                f"If {quote(heading)} marks censoring, give --died-column or --censored-column"
-            )
-    return np.ones(len(rows), bool)
+def _plus_marked(records: Records, rows: list[int], column: int) -> np.ndarray:
+    """Which lifetimes are written like 53+. The sign is removed."""
+    marked = np.zeros(len(rows), bool)
+    for index, row in enumerate(rows):
+        cell = records.sheet.rows[row][column]
+        if has_plus(cell):
+            records.sheet.rows[row][column], marked[index] = show(cell)[:-1].strip(), True
+    return marked
 
 
 def _copies(records: Records, rows: list[int], request: Request) -> np.ndarray:
     """How many individuals each row stands for. A column of distinct numbers only names them."""
-    for column in _matching(records, vocabulary.COUNT):
+    for column in records.matching(vocabulary.COUNT):
         cells = [records.sheet.rows[row][column] for row in rows]
         if not all(is_number(cell) or is_missing(cell) for cell in cells):
             continue

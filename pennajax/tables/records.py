@@ -23,7 +23,7 @@ class Records:
         best, score = None, (0, 0)
         for index, row in enumerate(sheet.rows[:100]):
             filled = [cell for cell in row if cell != ""]
-            if not any(map(is_number, filled)):
+            if not any(map(_is_value, filled)):
                 own = (len(filled), sum(map(_is_known_heading, filled)))
                 if own >= score and (not _is_remark(filled) or own[1] > 1):
                     best, score = index, own
@@ -45,9 +45,9 @@ class Records:
             for index in range(self.heading_row + 1, len(table))
             if table[index] != heading and not _is_remark(table[index])
         ]
-        while rows and not any(map(is_number, table[rows[-1]])):
+        while rows and not any(map(_is_value, table[rows[-1]])):
             rows.pop()
-        while len(rows) > 1 and not lone and not any(map(is_number, table[rows[0]])):
+        while len(rows) > 1 and not lone and not any(map(_is_value, table[rows[0]])):
             rows.pop(0)
         rows = [index for index in rows if lone or not _is_caption(table[index])]
         if not rows:
@@ -65,6 +65,10 @@ class Records:
             )
         return found[0]
 
+    def matching(self, pattern: re.Pattern[str]) -> list[int]:
+        """The columns whose folded heading has the pattern."""
+        return [n for n, heading in enumerate(self.headings) if pattern.search(_undotted(heading))]
+
     def choices(self) -> str:
         return listing((quote(heading) for heading in self.headings if heading), 20)
 
@@ -74,6 +78,15 @@ class Records:
             row = rows[int(wrong.argmax())]
             value = f"{quote(self.headings[column])} is {quote(self.sheet.rows[row][column])}"
             raise InputError(f"{self.sheet.place(row)}: {value}, but {rule}. Correct the row.")
+
+
+def has_plus(cell: Cell) -> bool:
+    """Whether the cell is like 53+, as a censored lifetime is in print."""
+    return isinstance(cell, str) and cell.endswith("+") and is_number(cell[:-1].strip())
+
+
+def _is_value(cell: Cell) -> bool:
+    return is_number(cell) or has_plus(cell)
 
 
 def _is_remark(row: list[Cell]) -> bool:
@@ -91,12 +104,17 @@ def _is_caption(row: list[Cell]) -> bool:
     """Whether the row is one piece of text, with no value beside it."""
     if row.count("") < len(row) - 1:
         return False
-    return not any(is_number(cell) or (cell != "" and is_missing(cell)) for cell in row)
+    return not any(_is_value(cell) or (cell != "" and is_missing(cell)) for cell in row)
+
+
+def _undotted(heading: Cell) -> str:
+    """R writes a dot for each space in a heading."""
+    return fold(heading).replace(".", " ").strip()
 
 
 def is_lifetime(heading: Cell) -> bool:
     """Whether a heading announces how long each individual lived."""
-    return vocabulary.LIFETIME.search(fold(heading)) is not None
+    return vocabulary.LIFETIME.search(_undotted(heading)) is not None
 
 
 def _is_known_heading(cell: Cell) -> bool:

@@ -20,20 +20,22 @@ _ERRORS = re.compile(
 _WORDS = {
     "exposures": r"expos(?:ure|ed|ition|icion)|risktid|risk time|time at risk|years at risk",
     OTHER: r"expecta|lifexp|esperan|speranza|erwartung|verwachting|livslangd|levetid|trwanie"
-    r"|elinajan|余命|lived|pyliv|stat?[ic]+onar|stazionar|durchleb|vissut|vivid|vecu|定常"
+    r"|elinajan|余命|餘命|여명|정지인구|lived|pyliv|stat?[ic]+onar|stazionar|durchleb|vissut|vivid|vecu|定常"
     r"|\bratio\b|prospettiv|cumul|fecund|fertil|average (?:number|age)|promedio",
     "q": rf"^(?!.*(?:at|to) risk)(?=.*(?:{_CHANCE}))(?=.*(?:{_DYING}))|quotient|quoziente"
-    r"|sterbewahrsch|sterftekans|dodssann|dodshyppig|kuolemanvaara|halalozasi valosz|死亡確率",
+    r"|sterbewahrsch|sterftekans|dodssann|dodsrisk|dodshyppig|kuolemanvaara"
+    r"|halalozasi valosz|死亡確率|死亡概率|死亡機率|사망확률",
     "p": rf"^(?=.*(?:{_CHANCE}|rate))(?=.*(?:surv|superviv|sobreviv|sopravviv|przezy))"
-    r"|berlebenswahrsch|overlevingskans|生存率",
-    "rate": r"(?:death|mortality|central) ?rate|rates? of (?:death|mortal)|hazard|force of mortal"
+    r"|berlebenswahrsch|overlevingskans|生存率|생존확률",
+    "rate": r"(?:death|mort(?:ality)?|central) ?rate|rates? of (?:death|mortal)"
+    r"|hazard|force of mortal"
     r"|(?:taux|tasa|tasso|taxa)s? .*mort|sterbe(?:rate|ziffer)|sterftecijfer|dodstal|dodsrate"
     r"|wspolczynnik zgon|死亡率",
     "survivors": r"surviv(?:or|ant|ing|al$)|superviv|sobreviv|sopravviv|berlebende|levende|dozyw"
-    r"|elossa|生存数|дожива",
+    r"|elossa|生存数|生存數|생존자|дожива",
     "deaths": r"deaths?\b|\b(?:dead|died|dying|dode|doda|morts?|morti)\b|deces|defunc|muertes"
-    r"|obitos|gestorben|sterbefall|overleden|dodsfall|zmarl|zgon|kuolle|zemrel|死亡数|умерш",
-    "at_risk": r"(?<!population )at risk|n\.? ?risk|\b(?:alive|living)\b",
+    r"|obitos|gestorben|sterbefall|overleden|dodsfall|zmarl|zgon|kuolle|zemrel|死亡数|死亡數|사망자|умерш",
+    "at_risk": r"(?<!population )at risk|n ?risk|\b(?:alive|living)\b",
     "censored": r"censor|\b(?:lost|escaped|withdrawn)\b",
     "population": r"popula|\bpop(?:\b|\d|total|male|female)|census|poblaci|popolaz|bevolk|befolk"
     r"|folkm|ludnosc|einwohner|inhabitants|residents|人口|населен",
@@ -46,13 +48,14 @@ _LETTERS = {"q": "q", "m": "rate", "p": "p", "l": "survivors", "d": "deaths", "n
 # Words that count only where nothing in the heading is more definite.
 _VAGUE = {"q": "q", "mortality": "q", "probability": "q", "m": "rate", "rate": "rate", "mu": "rate"}
 _VAGUE |= {"p": "p", "l": "survivors", "d": "deaths", "person years": "exposures"}
+_VAGUE |= dict.fromkeys(("event", "events", "n event", "n events", "observed"), "deaths")
 
 _MALE = (
-    r"males?|men|boys|mannlich|manner|mannen|hommes?|masculin[oe]?|hombres?|varones|homens"
+    r"males?|men|boys|mannlich\w*|manner|mannen|hommes?|masculin[oe]?|hombres?|varones|homens"
     r"|maschi|uomini|mezcz\w*|menn|maend|miehet|muzi|ferfi\w*|мужчины|mle"
 )
 _FEMALE = (
-    r"females?|women|girls|weiblich|frauen|vrouwen|femmes?|femini?n[oe]?|mujer(?:es)?|mulheres"
+    r"females?|women|girls|weiblich\w*|frau(?:en)?|vrouwen|femmes?|femini?n[oe]?|mujer(?:es)?|mulheres"
     r"|femmine|donne|kobiet\w*|kvinn(?:or|er|a)|kvinder|naiset|zeny|nok|женщины|fmle"
 )
 _TOTAL = (
@@ -65,7 +68,7 @@ _SEX_CODES |= dict.fromkeys(("f", "w", "k", "v"), "female")
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
 _PERIOD = re.compile(
-    rf"(?<![\d.,])({_YEAR})(?: ?(?:[-/~]|to|bis|tot|a|au|t/m) ?({_YEAR}|\d\d)(?![-/]\d))?(?!\d)"
+    rf"(?<![\d.,])({_YEAR})(?: ?(?:[-/~:]|to|bis|tot|a|au|t/m) ?({_YEAR}|\d\d)(?![-/]\d))?(?!\d)"
 )
 _PER = re.compile(
     r"(?:\b(?:per|pour|por|je|pro|pr\.?|na|par|cada)|[/x×*]) ?(1(?:[ .,']?0){2,6})(?!\d)"
@@ -78,23 +81,30 @@ _PER_WORDS = {
 }
 
 AGE = re.compile(
-    r"\b(?:ages?|alter|altersjahre?|edad(?:es)?|eta|idade|leeftijd|alder|wiek|vek|ika|kor)\b"
-    r"|^age(?:gr|class|start|band|cat)|altersgr|lebensalter|年齢|возраст|^\(?x\)?$"
+    r"\b(?:ages?|alter|altersjahre?|edad(?:es)?|eta|idades?|leeftijd|alder|wiek|vek|ika|kor)\b"
+    r"|^age(?:gr|class|start|band|cat)|altersgr|lebensalter|年齢|年龄|年齡|연령|возраст|^\(?x\)?$"
 )
-CLOCK = re.compile(r"^(?:time|t|days?|weeks?|months?|hours?)(?: ?\(.*\)| (?:in )?[a-z]+s)?$")
+CLOCK = re.compile(
+    r"^(?:time|t(?! ?\( ?x)|days?|weeks?|months?|hours?)(?: ?\(.*\)| (?:in )?[a-z]+s)?$"
+)
+DAY_OF_DEATH = r"^(?:day|week|time) ?(?:of|at) ?death|^death ?(?:day|week|time)\b"
 LIFETIME = re.compile(
-    r"life ?(?:span|time)|longevi|age ?at ?(?:death|exit)|death ?age"
+    r"life ?(?:span|time)|longevi|age ?(?:\w+ )?at ?(?:death|exit)"
+    r"|^age (?:days?|wks?|weeks?) death|death ?age"
     r"|surv(?:ival)? ?\(?(?:time|days|weeks)"
     r"|time ?to ?(?:death|event)|follow.?up|futime|^duration|^days (?:lived|alive|survived)"
-    r"|lebensdauer"
+    rf"|lebensdauer|{DAY_OF_DEATH}"
 )
+NAME = re.compile(r"^(?:\w+ |mouse|animal)?id$|^(?:animal|individual|subject|worm|fly|mouse|fish)$")
 YEAR = re.compile(
     r"\b(?:years?|yr|periode?[no]?|periods|time|date|jahr|annee|ann?o|ar|aar|tid|rok|jaar|vuosi)\b"
 )
 SEX = re.compile(
     r"\b(?:sex(?:e|o|id)?|gender|geschlecht|sesso|geslacht|kon|kjonn|plec|sukupuoli|pohlavi)\b|性別"
 )
-VALUE = re.compile(r"^(?:obs |fact|data ?)?(?:value|valeur|valore?|wert|waarde)(?:numeric)?$")
+VALUE = re.compile(
+    r"^(?:obs |fact|data ?|numeric ?)?(?:val|value|valeur|valore?|wert|waarde)(?:numeric)?$"
+)
 COUNT = re.compile(r"^(?:n|number|counts?|freq(?:uency)?|individuals)(?: ?\(?[\dat]+\)?)?$")
 THOUSANDS = re.compile(r"(?:in |\(|, )(?:thousands?|1[ ,.]?000s?|'?000s?|milliers|miles|tausend)\b")
 REMARK = re.compile(
@@ -110,7 +120,7 @@ def _in_words(cell: Cell) -> str:
 
 def _worded(text: str) -> str | None:
     # A hyphen may part two words, or break one to fit its cell.
-    parted, joined = text.replace("-", " "), re.sub("- ?", "", text)
+    parted, joined = re.sub("[-.]", " ", text), re.sub("- ?", "", text)
     for meaning, pattern in _PATTERNS.items():
         if pattern.search(parted) or pattern.search(joined):
             return meaning
@@ -137,6 +147,8 @@ def meaning_of(cell: Cell) -> str | None:
 
 def vague_meaning_of(cell: Cell) -> str | None:
     """The quantity that a bare letter or a loose word suggests, as in `q_male`."""
+    if is_year(cell):  # The p of "2019 (p)" marks it as provisional.
+        return None
     text = _PER.sub(" ", fold(_in_words(cell)))
     words = [word for word in re.findall(r"[^\W\d]+", text) if not sex_of(word)]
     return _VAGUE.get(" ".join(words))
@@ -152,8 +164,8 @@ def is_capital_l(label: str) -> bool:
 def sex_of(cell: Cell, in_title: bool = False) -> str | None:
     """male, female or total, where a label says so in words."""
     text = re.sub(r"^(?:pop|deaths?)(?=male|female|total)|\d", " ", fold(_in_words(cell))).strip()
-    male = re.search(rf"\b(?:{_MALE})\b|男|^mann?$", text)
-    female = re.search(rf"\b(?:{_FEMALE})\b|女", text)
+    male = re.search(rf"\b(?:{_MALE})\b|男|남자|^mann?$", text)
+    female = re.search(rf"\b(?:{_FEMALE})\b|女|여자", text)
     if bool(male) != bool(female):
         return "male" if male else "female"
     total = rf"(?:^|[,:;] ?)(?:{_TOTAL})(?:$|,| last)" if in_title else rf"\b(?:{_TOTAL})\b"
@@ -168,7 +180,7 @@ def sex_of_code(cell: Cell) -> str | None:
 @lru_cache(maxsize=4096)
 def year_of(cell: Cell) -> str | None:
     """The one year or period that a label mentions, spelled 1996 or 2017-2019."""
-    text = re.split("last modified|updated", fold(without_footnote(show(cell))))[0]
+    text = re.split("last modified|updated|as used in", fold(without_footnote(show(cell))))[0]
     found = set()
     for first, last in _PERIOD.findall(_PER.sub(" ", text)):
         end = int(first[: 4 - len(last)] + last)

@@ -450,6 +450,69 @@ def suffixes_for_sex(t, write):
     return write(rows)
 
 
+@layout()
+def unit_in_a_legend_of_several_lines(t, write):
+    rows = [["Women, 2019"], ["Chance of death per 100 000"], ["Life expectancy in years"]]
+    table = t("female", 2019)
+    table.q = [round(1e5 * q, 1) for q in table.q]
+    return write([*rows, ["Age", "Q(x)", "E(x)"], *rows_of(table, "age", *"qe")])
+
+
+@layout()
+def ages_across_under_their_heading(t, write):
+    rows = [["Probability of dying, women"], ["Year", "Age reached"], ["", *range(41)]]
+    years = {2016: 2016, 2017: 2017, 2018: 2018, 2019: "2019 (p)"}
+    return write({"Utopia": rows + [[name, *t("female", year).q] for year, name in years.items()]})
+
+
+@layout()
+def sex_written_once_without_a_heading(t, write):
+    rows = [["", "", "qx 2019"]]
+    for sex, name in (("total", "Both sexes"), ("male", "Mann"), ("female", "Frau")):
+        rows += [[name * (a == 0), f"{a} years", q] for a, q in rows_of(t(sex, 2019), "age", "q")]
+    return write(rows)
+
+
+@layout()
+def each_key_indented_on_its_own_row(t, write):
+    rows = [["", "", "", "2016:2017", "2018:2019"]]
+    for sex in SEXES:
+        rows.append([sex])
+        old, new = t(sex, 2018), t(sex, 2019)
+        for age in new.age:
+            rows += [["", f"{age} years"], ["", "", "Deaths", 1900, 1950]]
+            rows.append(["", "", "Chance of dying", old.q[age], new.q[age]])
+    return write(rows)
+
+
+@layout(ABRIDGED)
+def numbered_dimensions_with_the_oldest_first(t, write):
+    rows = [["Topic", "Period", "Kind1", "Key1", "Kind2", "Key2", "NumericValue", "Value"]]
+    labels = ["AGELT1", "AGE1-4", *(f"AGE{a}-{a + 4}" for a in ABRIDGED[2:-1]), "AGE40PLUS"]
+    for sex in SEXES:
+        for label, q in reversed(list(zip(labels, t(sex, 2019, ABRIDGED).q, strict=True))):
+            rows.append(["nqx", 2019, "Sex", sex, "Age band", label, q, round(q, 2)])
+    return write(rows)
+
+
+@layout()
+def x_for_men_and_y_for_women(t, write):
+    body = beside(rows_of(t("male", 2019), "age", "q"), rows_of(t("female", 2019), "q"))
+    return write([["Utopia 2019, as used in the report of 2023"], ["Age", "qx", "qy"], *body])
+
+
+@layout()
+def years_lived_that_look_like_a_clock(t, write):
+    rows = [["Mulheres 2019"], ["Idades", "Q(X)", "T(X)"]]
+    return write(rows + rows_of(t("female", 2019), "age", *"qL"))
+
+
+@layout()
+def korean_in_its_code_page(t, write):
+    body = beside(rows_of(t("male", 2019), "age", "q"), rows_of(t("female", 2019), "q"))
+    return write([["2019"], ["연령", "남자 사망확률", "여자 사망확률"], *body], encoding="cp949")
+
+
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_layout_gives_the_chosen_table(name, invent, write):
     build, starts, keywords = LAYOUTS[name]

@@ -143,8 +143,10 @@ def test_doubtful_censoring_is_raised(write):
         read(path)
     assert read(path, died_column="seen").died.sum() == 3
     assert read(path, censored_column=5).died.sum() == 1
+    with pytest.warns(UserWarning, match="2 is taken for a death"):
+        assert read(write(ANIMALS.format("status", 2, 1, 2, 2))).died.tolist() == [1, 0, 1, 1]
     with pytest.raises(InputError, match="row 2: 'status' is '2'"):
-        read(write(ANIMALS.format("status", 2, 1, 2, 2)))
+        read(write(ANIMALS.format("status", 2, 1, 0, 2)))
 
 
 def test_lifetimes_alone_and_with_frequencies(write):
