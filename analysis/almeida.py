@@ -40,13 +40,10 @@ def oscillations(options: Options) -> Figure:
     model = replace(SALMON, capacity=options.size(SALMON.capacity, quick=2e4))
     steps = options.size(500, quick=100)
     settings: dict[str, Any] = {"steps": steps, "record_every": 1, "seed": SEED}
-    run, theory, fixed = (
-        pj.simulate(model, **settings, **choice).sel(replicate=0)
-        for choice in (
-            {},
-            {"engine": "mean-field"},
-            {"engine": "mean-field", "start": "stationary"},
-        )
+    run = pj.simulate(model, **settings).sel(replicate=0)
+    theory, fixed = (
+        pj.simulate(model, engine="mean-field", start=start, **settings).sel(replicate=0)
+        for start in ("clean", "stationary")
     )
     snapshot = slice(steps - 44, steps)
     for source, style in ((run, DOTS), (theory, {}), (fixed, {"linestyle": ":"})):

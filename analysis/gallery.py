@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.rcsetup import cycler
 from PIL import Image
 
 Size = TypeVar("Size")
@@ -25,7 +26,7 @@ DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markerfacecolor": "
 
 _FIGURES = Path(__file__).resolve().parent.parent / "figures"
 _STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,
@@ -69,7 +70,7 @@ def panels(
 
 def legend(figure: Figure, **kinds: dict[str, Any]) -> None:
     """One legend below the panels: their labelled curves, and in grey each kind of mark."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

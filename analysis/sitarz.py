@@ -111,7 +111,7 @@ def critical_birth_rates(options: Options) -> Figure:
         y="density n / N",
     )
     model = replace(MODEL, capacity=options.size(1e6, quick=2e4))
-    thresholds = options.size([2, 4, 6, 8, None], quick=[4])
+    thresholds: list[Any] = options.size([2, 4, 6, 8, None], quick=[4])
     rates = np.linspace(0.02, 0.2, options.size(10, quick=2))
     for threshold, colour in zip(thresholds, COLOURS, strict=False):
         species = replace(model, threshold=threshold)
@@ -122,9 +122,9 @@ def critical_birth_rates(options: Options) -> Figure:
         steps = options.size(1000, quick=STEPS, full=20_000)
         run, mean_field = (
             pj.sweep(
-                species, {"birth_rate": rates}, steps=steps, seed=SEED, keep=[], **engine
+                species, {"birth_rate": rates}, steps=steps, seed=SEED, keep=[], engine=engine
             ).mean_density.squeeze()
-            for engine in ({}, {"engine": "mean-field"})
+            for engine in ("individuals", "mean-field")
         )
         axes.plot(rates, run, color=colour, **DOTS)
         axes.plot(rates, mean_field, ":", color=colour)
