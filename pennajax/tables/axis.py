@@ -51,7 +51,7 @@ def _without_steps(axis: Axis) -> Axis:
     for index in steps:
         for row in takewhile(is_indented, sheet.rows[index + 1 : index + _HEAD]):
             row[at] = sheet.rows[index][at]
-    kept = {
+    kept: dict = {
         name: [item for index, item in enumerate(getattr(sheet, name)) if index not in steps]
         for name in ("rows", "lines", "lengths")
     }

@@ -88,13 +88,17 @@ def _at_start(
     drop = -np.diff(alive)
     if len(age) < 3 or not drop.any() or np.array_equal(drop, gone[:-1]):
         return died, alive
-    if np.array_equal(drop, np.diff(gone)) and np.all(np.diff(died) >= 0):
+    # Some may leave unrecorded, but no fewer can go than died. Rounding explains one.
+    counted_after = np.any(drop < died[:-1] - 1)
+    exact = np.array_equal(drop, gone[1:])
+    steps = np.diff(died, prepend=0)
+    if counted_after and not exact and np.all(steps >= 0) and np.all(drop >= steps[1:]):
         found.request.note("Deaths: they are running totals, so their differences are taken")
-        died, gone = np.diff(died, prepend=0), np.diff(gone, prepend=0)
-    if not np.array_equal(drop, gone[1:]):
+        died = steps
+    elif not (exact or (counted_after and np.all(drop >= died[1:]))):
         return died, alive
-    found.request.note("Alive: counted after each age's deaths, so those are added back")
-    return died, alive + gone
+    found.request.note("Alive: counted after each age's deaths, so the count before is used")
+    return died, np.append(alive[0] + gone[0], alive[:-1])
 
 
 def _refuse_period_deaths(deaths: Curve, found: Quantities) -> None:
@@ -102,6 +106,9 @@ def _refuse_period_deaths(deaths: Curve, found: Quantities) -> None:
     if found.request.cohort:
         return
     column = deaths.column
+    if np.nanmax(deaths.values) < 1 and abs(np.nansum(deaths.values) - 1) > 0.02:
+        rule = "such values are neither counts nor shares that add up to 1"
+        deaths.refuse(deaths.values > 0, rule, "Name the column with --q-column or --rate-column")
     unit = fold(column.block.name(column.age_column))
     like_people = 80 <= deaths.age[-1] <= 125 and not any(
         x in unit for x in ("day", "week", "hour")

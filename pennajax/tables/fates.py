@@ -76,7 +76,7 @@ def read(records: Records, rows: list[int], request: Request, marked: np.ndarray
         )
         request.note(f"Column: fate from {quote(records.headings[column])}, where {listing(said)}")
     if len(keys) == 1 and not named:
-        _refuse_doubtful_sense(records, *keys.popitem())
+        _check_sense(records, *keys.popitem(), request)
     if verdicts:
         return verdicts[0]
     request.note("Censoring: no column marks it, so every lifetime ends in a death")
@@ -119,9 +119,13 @@ def _key(
     heading = records.headings[column]
     cells = {records.sheet.rows[row][column] for row in records.rows}
     codes = {re.sub(r"[.,]0+$", "", fold(cell)) for cell in cells}
-    if yes_is_death and codes == {"1", "2"} and not _legend(heading):
-        request.warn(f"Fate codes: in {quote(heading)}, 2 is taken for a death and 1 for censored")
-        return {cell: not flag(cell) for cell in cells}
+    if codes == {"1", "2"} and not _legend(heading):
+        dead, other = (2, "censored") if yes_is_death else (1, "died")
+        request.warn(
+            f"Fate codes: in {quote(heading)}, {dead} is taken for a death; "
+            f"--{other}-column reverses that"
+        )
+        return {cell: bool(flag(cell)) != yes_is_death for cell in cells}
     sense = _legend(heading) or {True: yes_is_death, False: not yes_is_death}
     key = {cell: sense.get(flag(cell), in_words(cell)) for cell in cells}
     marks = [cell for cell in cells if cell != ""]
@@ -130,16 +134,22 @@ def _key(
     return key
 
 
-def _refuse_doubtful_sense(records: Records, column: int, key: dict[Cell, bool | None]) -> None:
-    """Under `cens` or `censor`, some write 1 for the censored and others for the dead."""
+def _check_sense(
+    records: Records, column: int, key: dict[Cell, bool | None], request: Request
+) -> None:
+    """Under `cens` or `censor`, many write 1 for the dead. Under `censored`, a few do."""
     heading = records.headings[column]
-    if not re.search(r"cens(?!ored)", fold(heading)) or _legend(heading):
+    if "cens" not in fold(heading) or _legend(heading):
         return
-    cells = [records.sheet.rows[row][column] for row in records.rows]
     ones = {cell for cell in key if flag(cell) and not key[cell]}
-    if 2 * (count := sum(cell in ones for cell in cells)) > len(cells):
-        raise InputError(
-            f"In {records.sheet.title}, {quote(heading)} would censor {count} of {len(cells)} "
-            f"individuals, so it may mark the deaths instead. Give --died-column {quote(heading)} "
-            f"or --censored-column {quote(heading)}."
-        )
+    count = sum(records.sheet.rows[row][column] in ones for row in records.rows)
+    if 2 * count <= len(records.rows):
+        return
+    doubt = (
+        f"In {records.sheet.title}, {quote(heading)} censors {count} of {len(records.rows)} "
+        f"individuals, so it may mark the deaths instead. Give --died-column {quote(heading)} "
+        f"or --censored-column {quote(heading)}."
+    )
+    if "censored" not in fold(heading):
+        raise InputError(doubt)
+    request.warn(doubt)

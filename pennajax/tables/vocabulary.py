@@ -24,7 +24,7 @@ _WORDS = {
     r"|\bratio\b|prospettiv|cumul|fecund|fertil|average (?:number|age)|promedio",
     "q": rf"^(?!.*(?:at|to) risk)(?=.*(?:{_CHANCE}))(?=.*(?:{_DYING}))|quotient|quoziente"
     r"|sterbewahrsch|sterftekans|dodssann|dodsrisk|dodshyppig|kuolemanvaara"
-    r"|halalozasi valosz|死亡確率|死亡概率|死亡機率|사망확률",
+    r"|proportion dying|death prop|halalozasi valosz|死亡確率|死亡概率|死亡機率|사망확률",
     "p": rf"^(?=.*(?:{_CHANCE}|rate))(?=.*(?:surv|superviv|sobreviv|sopravviv|przezy))"
     r"|berlebenswahrsch|overlevingskans|生存率|생존확률",
     "rate": r"(?:death|mort(?:ality)?|central) ?rate|rates? of (?:death|mortal)"

@@ -41,10 +41,27 @@ def test_codes_for_fate(write, time, fate, dead, censored):
 
 def test_censor_that_marks_most_is_refused_until_named(write):
     path = animals(write, ["id", "time", "cens"], 1, 0)
-    with pytest.raises(InputError, match="would censor 4 of 5"):
+    with pytest.raises(InputError, match="censors 4 of 5"):
         read(path)
     assert_the_animals(read(path, died_column="cens"))
     assert read(path, censored_column="cens").died.sum() == 1
+
+
+def test_censored_that_marks_most_is_raised(write):
+    with pytest.warns(UserWarning, match="may mark the deaths"):
+        assert read(animals(write, ["id", "time", "censored"], 1, 0)).died.sum() == 1
+
+
+def test_fractions_are_not_taken_for_counted_deaths():
+    with pytest.raises(InputError, match="--q-column"):
+        read({"age": [0, 1, 2], "deaths": [0.1, 0.2, 0.3]})
+    assert read({"age": [0, 1, 2], "deaths": [0.5, 0.25, 0.25]}).q.tolist() == [0.5, 0.5, 1]
+
+
+def test_codes_1_and_2_can_be_reversed(write):
+    path = animals(write, ["id", "time", "status"], 1, 2)
+    with pytest.warns(UserWarning, match="1 is taken for a death"):
+        assert_the_animals(read(path, censored_column="status"))
 
 
 def test_qualified_death_is_refused(write):
@@ -88,6 +105,7 @@ def test_a_column_of_lifetimes_for_each_sex():
         {"n.risk": [50, 40, 30, 10], "n.event": [10, 8, 20, 10], "n.censor": [0, 2, 0, 0]},
         {"alive": [40, 30, 10, 0], "dead": [10, 8, 20, 10], "censored": [0, 2, 0, 0]},
         {"alive": [40, 30, 10, 0], "dead": [10, 18, 38, 48], "censored": [0, 2, 2, 2]},
+        {"alive": [40, 30, 10, 0], "dead": [10, 18, 38, 48], "burst": [0, 2, 2, 2]},
         {"alive": [50, 40, 30, 10], "censored": [0, 2, 0, 0]},
         {"living": [1000, 800, 640, 0], "mort.rate": [0.2, 0.2, 1, ""]},
     ],
