@@ -246,5 +246,6 @@ def _refuse_repeats(entries: list[_Entry]) -> None:
     raise InputError(
         f"{block.sheet.place(again.row)}: age {again.age.start:g} already stands in row "
         f"{block.sheet.lines[seen[again.age[:3]].row]}. Keep one of the two, or name what tells "
-        "them apart with --year-column, --sex-column or --where."
+        "them apart with --year-column, --sex-column or --where. If each row is an individual, "
+        "give --lifetime-column."
     )

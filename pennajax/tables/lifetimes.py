@@ -40,7 +40,7 @@ def find(sheets: list[Sheet], request: Request) -> Records | None:
 
 def _times(records: Records) -> list[int]:
     """The columns that may hold the lifetimes, of the surest kind that has numbers."""
-    first_rows = records.sheet.rows[records.heading_row + 1 :][:2000]
+    first_rows = records.first_rows
     days = records.matching(_DAY_OF_DEATH)
     kinds = [[n for n in records.matching(vocabulary.LIFETIME) if n not in days], days]
     kinds += [records.matching(pattern) for pattern in (vocabulary.CLOCK, _TIME, vocabulary.AGE)]
@@ -53,7 +53,7 @@ def _times(records: Records) -> list[int]:
 
 def _is_individual(records: Records) -> bool:
     """A lifetime with no counts beside it, or a time with a yes or no for the death."""
-    first_rows = records.sheet.rows[records.heading_row + 1 :][:2000]
+    first_rows = records.first_rows
     counts = [
         column
         for column, heading in enumerate(records.headings)

@@ -55,6 +55,12 @@ class Records:
         self.sheet.check_lengths([self.heading_row], rows)
         return rows
 
+    @cached_property
+    def first_rows(self) -> list[list[Cell]]:
+        """Enough rows to judge the columns by, without remarks and totals."""
+        below = self.sheet.rows[self.heading_row + 1 : self.heading_row + 2001]
+        return [row for row in below if not _is_remark(row)]
+
     def column(self, wanted: str | int, keyword: str) -> int:
         """The one column that a user names."""
         found = find_columns([[heading] for heading in self.headings], wanted)

@@ -74,6 +74,11 @@ def test_censoring_among_remarks(write):
         assert_the_animals(read(animals(write, ["id", "lifespan", "Remark"], "old", "escaped")))
 
 
+def test_a_row_of_totals_does_not_turn_fates_into_counts(write):
+    text = animals(write, ["id", "age", "dead"], 1, 0).read_text(encoding="utf-8")
+    assert_the_animals(read(write(text + "Total,115,4\n")))
+
+
 def test_plus_marks_the_censored(write):
     assert_the_animals(read(write("lifespan\n12\n30\n18+\n30\n25\n")))
     assert read(write("lifespan\n12+\n30\n18+\n")).died.tolist() == [False, True, False]
