@@ -143,7 +143,9 @@ def ecosystem(coupling: str, *life_spans: tuple[int, int]) -> pj.Ecosystem:
 
 @cache
 def course(coupling: str, maturity: int, events: tuple[Any, ...] = ()) -> xr.Dataset:
-    run = pj.integrate(ecosystem(coupling, (maturity, 29)), until=600, every=0.1, events=events)
+    run = pj.integrate(
+        ecosystem(coupling, (maturity, 29)), until=600, record_every=0.1, events=events
+    )
     return run.squeeze("species")
 
 
@@ -210,7 +212,7 @@ def competition(options: Options) -> Figure:
     for row, (coupling, meaning) in zip(grid, couplings(options), strict=False):
         for axes, max_age in zip(row, (23, 24), strict=True):
             rivals = ecosystem(coupling, (15, max_age), (20, 29))
-            run, rest = pj.integrate(rivals, until=2000, every=0.5), pj.equilibrium(rivals)
+            run, rest = pj.integrate(rivals, until=2000, record_every=0.5), pj.equilibrium(rivals)
             for index, name in enumerate(names):
                 axes.plot(run.time, run.population.isel(species=index), linewidth=0.7, label=name)
             axes.set_title(f"{meaning}, (a) lives to {max_age}")

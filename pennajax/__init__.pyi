@@ -3,6 +3,7 @@ from .bifurcation.studies import continue_equilibrium as continue_equilibrium
 from .bifurcation.studies import continue_hopf as continue_hopf
 from .bifurcation.studies import orbit_diagram as orbit_diagram
 from .bifurcation.studies import stability_map as stability_map
+from .checks import InputError as InputError
 from .ecosystem.defects import defect_fractions as defect_fractions
 from .ecosystem.equilibrium import equilibrium as equilibrium
 from .ecosystem.integration import integrate as integrate
@@ -26,6 +27,7 @@ from .penna.stationary import stationary as stationary
 from .penna.stepping import init as init
 from .penna.stepping import step as step
 from .plots.dispatch import plot as plot
+from .provenance import model_of as model_of
 from .runs.devices import use_all_cores as use_all_cores
 from .runs.simulate import resume as resume
 from .runs.simulate import simulate as simulate

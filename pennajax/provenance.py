@@ -24,7 +24,7 @@ def describe(value: Any) -> Any:
         return {"type": type(value).__name__} | describe(fields)
     if isinstance(value, dict):
         return {name: describe(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range | set):
         return [describe(item) for item in value]
     return np.asarray(value).tolist() if hasattr(value, "shape") else value
 
@@ -35,7 +35,7 @@ def rebuild(description: Any) -> Any:
         return [rebuild(item) for item in description]
     if not isinstance(description, dict):
         return description
-    types = [name for name in pennajax.__all__ if name[0].isupper()]
+    types = [name for name in pennajax.__all__ if name[0].isupper() and name != "InputError"]
     kind = checks.one_of("type", description.get("type"), types)
     keywords = {name: rebuild(item) for name, item in description.items() if name != "type"}
     return build(getattr(pennajax, kind), keywords)

@@ -69,7 +69,7 @@ def continue_cycles(
 
 
 def continue_hopf(
-    model: Any, spans: Mapping[str, tuple[float, float]], *, start: Any = None
+    model: Any, vary: Mapping[str, tuple[float, float]], *, start: Any = None
 ) -> xr.Dataset:
     """Follow the curves of Hopf points in the plane of two parameters.
 
@@ -78,12 +78,10 @@ def continue_hopf(
 
     Args:
         model: A Lotka-Volterra system, or a JAX function `f(state, first, second)`.
-        spans: The two parameters' names, each with its range.
+        vary: The two parameters' names, each with its range.
         start: A state near an equilibrium. A model knows its own.
     """
-    ends = {
-        name: ends_of(name, x) for name, x in arguments.two_parameters(spans, "(5, 50)").items()
-    }
+    ends = {name: ends_of(name, x) for name, x in arguments.two_parameters(vary, "(5, 50)").items()}
     first, second = (Span(name, *sorted(pair)) for name, pair in ends.items())
     with small_dense_algebra():
         system = arguments.system_of(model, ends, start, None)
@@ -93,7 +91,7 @@ def continue_hopf(
 
 
 def stability_map(
-    model: Any, grid: Mapping[str, Any], *, start: Any = None, discrete: bool | None = None
+    model: Any, vary: Mapping[str, Any], *, start: Any = None, discrete: bool | None = None
 ) -> xr.Dataset:
     """The stability of the equilibrium at each point of a grid of two parameters.
 
@@ -103,11 +101,11 @@ def stability_map(
 
     Args:
         model: A model, or a JAX function `f(state, first, second)`.
-        grid: The two parameters' names, each with its values. They may be whole-number ones.
+        vary: The two parameters' names, each with its values. They may be whole-number ones.
         start: For a function, a state near the equilibrium at the grid's first point.
         discrete: The function gives a map's next state.
     """
-    axes = arguments.axes_of(grid)
+    axes = arguments.axes_of(vary)
     with small_dense_algebra():
         cells, labels = arguments.cells_of(model, axes, start, discrete)
         return grids.as_dataset(cells, axes, labels, arguments.attributes("stability_map", model))

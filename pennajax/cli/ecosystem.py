@@ -17,7 +17,7 @@ def command(
     model: Path | None = None,
     flags: EcosystemFlags = NO_ECOSYSTEM_FLAGS,
     until: float | None = None,
-    every: float | None = None,
+    record_every: float | None = None,
     resource: float | None = None,
     population: str | None = None,
     floor: float | None = None,
@@ -35,7 +35,7 @@ def command(
     Args:
         model: A TOML file with these names, and tables for species and events. Flags override it.
         until: The last time. Default 600.
-        every: Time between records. Default: a power of ten that gives a few thousand.
+        record_every: Time between records. Default: a power of ten that gives a few thousand.
         resource: The resource at time 0. Default 1.
         population: Each species at time 0, as in 1,0.5. Default 1, or a tenth of the capacity
             with --crowded.
@@ -52,7 +52,12 @@ def command(
     output.check()
     target = sbml and files.writable(sbml, (".xml", ".sbml"))
     start = None if population is None else values.parse("population", population)
-    given = {"until": until, "every": every, "resource": resource, "population": start}
+    given = {
+        "until": until,
+        "record_every": record_every,
+        "resource": resource,
+        "population": start,
+    }
     given |= {"floor": floor, "solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps}
     given = {name: value for name, value in given.items() if value is not None}
     system, events, settings = read_scenario(model, flags.given() | given)

@@ -14,7 +14,7 @@ from pennajax.cli import values
 DUDEK_SPECIES = {"maturity": 20, "max_age": 29}
 SETTINGS = (
     "until",
-    "every",
+    "record_every",
     "resource",
     "population",
     "floor",

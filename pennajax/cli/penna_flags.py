@@ -5,6 +5,7 @@ from typing import Any
 
 from cyclopts import Parameter
 
+from pennajax import checks
 from pennajax.cli import values
 
 
@@ -46,17 +47,25 @@ class PennaFlags:
     crossover: float | None = None
     """Chance of a crossover in a gamete. Default 1."""
     dominant_loci: str | None = None
-    """How many loci are dominant, or which, as in 3,9,20."""
+    """How many loci are dominant, or which, as in 3,9,20 or 1-8."""
     mate_ages: str | None = None
     """Ages of the males that females accept, as in 16-24."""
 
     def given(self) -> dict[str, Any]:
         """The flags that the user set, as keywords."""
-        return {
+        given = {
             name: values.parse(name, value) if isinstance(value, str) else value
             for name, value in asdict(self).items()
             if value is not None
         }
+        if self.crowding_weights is not None and given["crowding_weights"] is not None:
+            given["crowding_weights"] = values.numbers("crowding_weights", self.crowding_weights)
+        if isinstance(loci := given.get("dominant_loci"), list) and "," not in str(
+            self.dominant_loci
+        ):
+            first, last = checks.whole_range("dominant_loci", loci)
+            given["dominant_loci"] = range(first, last + 1)
+        return given
 
 
 NO_FLAGS = PennaFlags()

@@ -25,7 +25,7 @@ def integrate(
     model: Model,
     *,
     until: float = 600,
-    every: float | None = None,
+    record_every: float | None = None,
     events: Any = (),
     floor: float | None = None,
     resource: Any = None,
@@ -44,7 +44,7 @@ def integrate(
     Args:
         model: The system.
         until: The last time.
-        every: Time between records. Default: a power of ten that gives a few thousand.
+        record_every: Time between records. Default: a power of ten that gives a few thousand.
         events: Any of `Catastrophe`, `Change` and `Arrival`. Those at one time act in the order
             given, and a record at that time shows their result. `Change(time=300, maturity=20)`
             keeps the defects as they are.
@@ -58,7 +58,7 @@ def integrate(
     planned = happenings.schedule(model, events, until)
     final = planned[-1].model if planned else model
     lived = lived_ages(final)
-    times = _record_times(until, every, lived.size)
+    times = _record_times(until, record_every, lived.size)
     food, first_ages = starting_state(model, resource, population)
     ages = np.zeros(lived.shape)
     ages[: len(first_ages), : first_ages.shape[1]] = first_ages
@@ -155,11 +155,11 @@ def _record_times(until: float, every: float | None, size: int) -> np.ndarray:
         every = 10.0 ** math.floor(math.log10(until) - 3)
         while until / every * size > _USUAL_SIZE and every < until:
             every *= 10
-    every = checks.number("every", every, above=0)
+    every = checks.number("record_every", every, above=0)
     if until / every * size > _LARGEST_SIZE:
         raise InputError(
-            f"every={every:g} would record {until / every * size:.2g} numbers, and the limit is "
-            f"{_LARGEST_SIZE:.0g}. Raise every or lower until."
+            f"record_every={every:g} would record {until / every * size:.2g} numbers, and the "
+            f"limit is {_LARGEST_SIZE:.0g}. Raise record_every or lower until."
         )
     # Rounding makes the third record of every=0.1 fall at 0.3, where a user will look for it.
     times = np.arange(math.ceil(until / every)) * every

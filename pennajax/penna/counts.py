@@ -127,7 +127,7 @@ def survey(model: Penna, state: Array) -> Survey:
     return Survey(
         active_mutations=jnp.where(unknown[:, None], jnp.nan, by_active),
         defects=defects(living.sum(axis=1)),
-        adult_defects=defects(living[:, model.maturity :].sum(axis=1)),
+        adult_defects=defects(living[:, breeding_ages(model)[0] :].sum(axis=1)),
         death_ages=death_ages.add(state.sum(axis=-1)),
     )
 

@@ -37,6 +37,7 @@ class Table:
     """An engine whose state has one shape for ever. Keys are two raw words."""
 
     module: TableEngine
+    kind: type
 
     def starter(self, model: Model, start: str, density: Any, steps: int) -> Callable[[Array], Any]:
         """A function from a key to a state at time 0."""
@@ -130,7 +131,7 @@ def engine_for(
     module: Any = import_module(f"pennajax.penna.{_table_module(model, name, bool(pennas))}")
     for one in models:
         module.check(one)
-    return Table(module)
+    return Table(module, type(model))
 
 
 def check_model(model: Any) -> None:

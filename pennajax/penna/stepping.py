@@ -139,6 +139,10 @@ def _fitted(engine: Engine, model: Model) -> Engine:
     """The state's engine with this model's rules compiled in, if the state has what they need."""
     engines.check_model(model)
     if not isinstance(engine, Individuals):
+        if engine.kind is not type(model):
+            raise InputError(
+                f"The state was made for a {engine.kind.__name__}. Call init with this model."
+            )
         if not checks.is_traced(model):
             engine.module.check(model)
         return engine

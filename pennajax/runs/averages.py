@@ -25,6 +25,11 @@ def variance_of_sum(residuals: np.ndarray) -> np.ndarray:
     It adds up autocovariances for as long as they are positive in pairs: the initial positive
     sequence of Geyer's "Practical Markov chain Monte Carlo". One term has no variance to give.
     """
+    if len(residuals) >= 16:
+        # Adding neighbours first cancels a cycle of period 2, which the pairs cannot resolve.
+        odd = np.zeros((len(residuals) % 2, *residuals.shape[1:]))
+        even = np.concatenate([odd, residuals])
+        residuals = even[0::2] + even[1::2]
     n = len(residuals)
     if n < 2:
         return np.full(residuals.shape[1:], np.nan)
@@ -33,8 +38,8 @@ def variance_of_sum(residuals: np.ndarray) -> np.ndarray:
     pairs = covariances[0::2] + covariances[1::2]
     positive = np.logical_and.accumulate(pairs > 0, axis=0)
     total = 2 * _total(pairs * positive) - covariances[0]
-    # Terms that alternate in sign can drive the estimate below 0; count them as independent then.
-    return np.where(total > 0, total, covariances[0]) * n / (n - 1)
+    # Few terms, or ones that alternate, drive the estimate to 0. They count as independent then.
+    return np.maximum(total, covariances[0]) * n / (n - 1)
 
 
 def pooled(means: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

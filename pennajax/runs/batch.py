@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -60,7 +60,11 @@ class Batch:
         signature = program, option, self.engine, jax.tree.structure(inputs)
         if signature not in self._programs:
             began = time.perf_counter()
-            jitted = _jitted(program, self.engine, self.spread, option)
+            engine = self.engine
+            if isinstance(engine, Individuals) and program is not _survey:
+                # Only a survey's shape follows the threshold.
+                engine = replace(engine, loads=0)
+            jitted = _jitted(program, engine, self.spread, option)
             self._programs[signature] = jitted.lower(*inputs).compile()
             self.compile_seconds += time.perf_counter() - began
         return self._programs[signature](*inputs)

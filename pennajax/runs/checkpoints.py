@@ -116,7 +116,11 @@ def _states(run: Run, arrays: dict[str, np.ndarray]) -> list[Any]:
     if isinstance(run.engine, Individuals):
         cohorts = arrays["state.cohorts"]
         sizes = cohorts.sum(axis=2)
-        run.engine = run.engine.with_room(max(run.engine.layout.room, sizes.max()))
+        layout = run.engine.layout
+        # Labels are slot numbers, from a room that may have grown, and must stay within the slots.
+        labels = arrays["state.cells"][layout.row("label") :] if layout.parental_care else 0
+        labelled = np.max(labels, initial=0) / layout.parts
+        run.engine = run.engine.with_room(max(layout.room, sizes.max(), labelled))
         run.check_memory()
         groups = iter(np.split(arrays["state.cells"], np.cumsum(sizes)[:-1], axis=1))
         layout = run.engine.layout

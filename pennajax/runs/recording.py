@@ -100,7 +100,7 @@ class Recorder:
         if self.settings.genome_length:
             survivors = np.concatenate([after[..., 1:], 0 * after[..., :1]], axis=-1)
         else:
-            survivors = np.maximum(after - np.asarray(tallies.births)[..., None], 0)
+            survivors = _ageless_survivors(before, after, np.asarray(tallies.deaths))
         population = census(self.settings.model, after)
         values: dict[str, Any] = tallies._asdict() | {
             "population": population,
@@ -149,6 +149,13 @@ class Recorder:
             for index, time in enumerate(arrays["sampled_at"])
             if time % sample_stride(self.settings) == 0
         }
+
+
+def _ageless_survivors(before: np.ndarray, after: np.ndarray, deaths: np.ndarray) -> np.ndarray:
+    """Those of `before` who still live. A catastrophe strikes them and the newborns alike."""
+    struck = deaths[..., [CAUSES.index("catastrophe")]]
+    lasted = np.maximum(before - deaths.sum(axis=-1, keepdims=True) + struck, 0)
+    return lasted * (1 - struck / np.where(struck > 0, after + struck, 1))
 
 
 def _wide(counts: Any) -> np.ndarray:

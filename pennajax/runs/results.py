@@ -145,7 +145,8 @@ def _samples(recorder: Recorder) -> dict[str, tuple[tuple[str, ...], np.ndarray]
 
 
 def _maturities(settings: Settings, time: int) -> list[int]:
-    return [getattr(place, "maturity", 1) for place in locations_of(settings.model_at(time))]
+    places = locations_of(settings.model_at(time))
+    return [max(getattr(place, "maturity", 1), 1) for place in places]
 
 
 def _is_deterministic(settings: Settings) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from pennajax.checks import InputError
 from pennajax.events import Catastrophe
 from pennajax.penna import engines
 from pennajax.penna.engines import Engine, Individuals
@@ -158,7 +159,13 @@ class Run:
         """Move into more room. No draw depends on the room, so the run stays the same."""
         assert isinstance(self.engine, Individuals)
         self.engine = engine = self.engine.with_room(1.5 * needed)
-        self.check_memory()
+        try:
+            self.check_memory()
+        except InputError as error:
+            raise InputError(
+                f"Soon after step {self.now} the population outgrows its room, from a high "
+                f"birth_rate or from crowding that spares some ages. {error}"
+            ) from None
         self.house(
             [
                 founders.housed(engine.layout, founders.living(one), one.cohorts, one.time)

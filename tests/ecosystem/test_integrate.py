@@ -38,7 +38,7 @@ def test_the_defaults_give_the_known_state_and_follow_scipy(coupling, expected):
     [(dudek((2, 29), coupling="births"), 1), (CYCLING, 1e-30), (CYCLING, 32)],
 )
 def test_a_population_that_falls_to_1e_30_and_recovers_is_followed(model, population):
-    run = pj.integrate(model, until=600, every=2, population=population)
+    run = pj.integrate(model, until=600, record_every=2, population=population)
     lowest = int(run.population.argmin("time").item())
     assert run.population[lowest] <= 1e-30
     assert run.population[lowest:].max() > 0.1
@@ -55,7 +55,7 @@ def test_events_act_at_their_exact_times():
         pj.Catastrophe(time=30, share=1, ages=(0, 12)),
         pj.Arrival(time=35.5, species=0, population=0.58),
     ]
-    run = pj.integrate(remembering, until=50, every=1, events=events)
+    run = pj.integrate(remembering, until=50, record_every=1, events=events)
 
     state = trajectory(model, [0, 10.125])[-1] * np.r_[1, np.full(29, 0.7)]
     state = trajectory(model, [10.125, 20.25], state)[-1]
@@ -68,7 +68,7 @@ def test_events_act_at_their_exact_times():
 
 def test_events_at_the_first_and_last_time_act():
     events = [pj.Catastrophe(time=0, share=0.5), pj.Catastrophe(time=3.3, share=1)]
-    run = pj.integrate(CYCLING, until=3.3, every=1, events=events)
+    run = pj.integrate(CYCLING, until=3.3, record_every=1, events=events)
     assert run.time.to_numpy().tolist() == [0, 1, 2, 3, 3.3]
     assert run.population[[0, -1], 0].to_numpy() == pytest.approx([0.5, 0])
     assert run.extinct_at.item() == 3.3
@@ -78,7 +78,7 @@ def test_a_newcomer_drives_the_resident_through_the_floor():
     both = dudek((20, 29), (15, 29))
     resident = dataclasses.replace(both, species=both.species[0])
     arrival = pj.Arrival(time=10.5, species=both.species[1], population=0.29)
-    run = pj.integrate(resident, until=150, every=1, events=[arrival], floor=1e-3)
+    run = pj.integrate(resident, until=150, record_every=1, events=[arrival], floor=1e-3)
     died = run.extinct_at[0].item()
     assert np.isnan(run.extinct_at[1])
     assert not run.population.sel(time=slice(0, 10))[:, 1].any()
@@ -99,7 +99,7 @@ def test_a_catastrophe_can_push_one_species_through_the_floor():
 
 def test_a_crowded_species_follows_scipy_to_its_equilibrium():
     model = pj.CrowdedSpecies(species=dudek((15, 29)).species, capacity=500)
-    run = pj.integrate(model, until=900, every=10, max_steps=2000)
+    run = pj.integrate(model, until=900, record_every=10, max_steps=2000)
     states = trajectory(model, run.time.to_numpy(), even_start(model, population=50))
     np.testing.assert_allclose(run.age_structure[:, 0, 1:], states[:, 1:], rtol=1e-6)
     assert run.resource[-1] == pytest.approx(pj.equilibrium(model).resource, rel=1e-6)
@@ -120,7 +120,7 @@ def test_a_crowded_species_follows_scipy_to_its_equilibrium():
         ({"events": [pj.Change(time=1, maturity=30)]}, "nobody would breed"),
         ({"events": [pj.Change(time=1, defects=curve(20, 30))]}, "fixed for a run"),
         ({"events": ["flood"]}, "Give a Catastrophe"),
-        ({"every": 1e-9}, "Raise every"),
+        ({"record_every": 1e-9}, "Raise record_every"),
         ({"floor": 0}, "floor=0"),
     ],
 )

@@ -99,7 +99,7 @@ def test_a_matrix_file_moves_from_row_to_column(cli, tmp_path):
     ],
 )
 def test_bad_input_is_explained(cli, tmp_path, arguments, file, message):
-    (tmp_path / "world.toml").write_text(file)
+    (tmp_path / "world.toml").write_text(file or "seed = 1")
     outcome = cli("migrate", "--model", tmp_path / "world.toml", *arguments)
     assert outcome.status == 2
     assert message in outcome.err

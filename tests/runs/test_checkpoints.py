@@ -55,6 +55,20 @@ def test_extending_thins_the_earlier_records(tmp_path, monkeypatch):
     assert extended.equals(whole)
 
 
+def test_mothers_are_still_known_after_the_room_has_grown(tmp_path, assert_same_run):
+    model = pj.Penna(capacity=200, genome_length=8, parental_care=3, maturity=3)
+    events = [
+        pj.Change(time=4, birth_rate=30),
+        pj.Change(time=5, birth_rate=1.2),
+        pj.Catastrophe(time=5, share=0.85),
+    ]
+    settings = {"seed": 1, "initial_density": 0.5, "events": events}
+    short = pj.simulate(model, steps=5, checkpoint=tmp_path / "run", **settings)
+    assert short.population[0, -1] < model.capacity < short.births[0, -1]
+    whole = pj.simulate(model, steps=12, **settings)
+    assert_same_run(pj.resume(tmp_path / "run", steps=12), whole)
+
+
 def test_kill_and_ctrl_c_lose_nothing(tmp_path, launch, assert_same_run):
     checkpoint = tmp_path / "run.npz"
     process = launch(*LONG_RUN, "--checkpoint", checkpoint, "--checkpoint-every", 100)

@@ -8,6 +8,7 @@ import pytest
 import pennajax as pj
 from pennajax import provenance
 from pennajax.cli.main import COMMANDS
+from pennajax.cli.penna_flags import PennaFlags
 
 SMALL = "simulate", "--capacity", "1e4", "--steps", 40
 
@@ -40,8 +41,7 @@ def test_the_summary_says_when_a_run_is_far_from_stationary(cli):
 
 
 def test_extinction_is_a_result(cli, tmp_path):
-    doomed = *SMALL, "--birth-rate", 0, "--steps", 100
-    keys = cli(*doomed[:3], *doomed[5:], "--json", "--plot", tmp_path / "end.png").json
+    keys = cli(*SMALL, "--birth-rate", 0, "--json", "--plot", tmp_path / "end.png").json
     assert keys["extinct_at"] == keys["steps"] <= 33
     assert (keys["density"], keys["max_age"]) == (0, None)
 
@@ -59,6 +59,17 @@ def test_flags_override_the_model_file(cli, tmp_path):
     assert list(run.time[run.deaths.sel(cause="hunting")[0] > 0]) == list(range(10, 21))
     assert cli("plot", tmp_path / "run.csv").status == 0
     assert (tmp_path / "run.png").exists()
+
+
+def test_flags_that_hold_lists():
+    def built(**flags):
+        return pj.Penna(sexual=True, **PennaFlags(**flags).given())
+
+    assert built(dominant_loci="2-5").dominant_loci == (2, 3, 4, 5)
+    assert built(dominant_loci="2,5").dominant_loci == (2, 5)
+    assert built(dominant_loci="2").dominant_loci == (9, 25)
+    assert built(crowding_weights="0.5").crowding_weights == (0.5,)
+    assert built(threshold="0-6").threshold == (0, 6)
 
 
 @pytest.mark.parametrize(

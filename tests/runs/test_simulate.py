@@ -10,7 +10,6 @@ import xarray as xr
 from agreement import means_agree
 
 import pennajax as pj
-from pennajax import provenance
 from pennajax.runs import recording, run
 
 MODEL = pj.Penna(capacity=1e4)
@@ -25,7 +24,7 @@ def test_a_seed_gives_one_run(assert_same_run):
     drawn = pj.simulate(MODEL, steps=40)
     assert_same_run(pj.simulate(MODEL, steps=40, seed=drawn.attrs["seed"]), drawn)
     assert not pj.simulate(MODEL, steps=40).population.equals(drawn.population)
-    assert provenance.model_of(drawn) == MODEL
+    assert pj.model_of(drawn) == MODEL
     assert json.loads(drawn.attrs["versions"])["jax"] == jax.__version__
     assert not jax.config.values["jax_enable_x64"]
 
@@ -137,6 +136,27 @@ def test_the_standard_error_allows_for_autocorrelation():
     assert means_agree(survival_scatter - result.survival_se**2, 0)
 
 
+def test_the_standard_error_of_a_two_cycle_has_the_right_size():
+    """The spread of 200 replicates is known to 5%, and the errors must lie within a factor of 2."""
+    result = pj.simulate(pj.Logistic(birth_rate=2.2), steps=8000, seed=1, replicates=200)
+    ratios = result.mean_density_se / result.mean_density.std()
+    assert 0.5 < ratios.min() < ratios.max() < 2
+
+
+def test_a_catastrophe_strikes_logistic_survivors_and_newborns_alike():
+    settings = {"initial_density": 0.5, "events": [pj.Catastrophe(time=2, share=0.5)]}
+    result = pj.simulate(pj.Logistic(birth_rate=1), steps=2, engine="mean-field", **settings)
+    assert result.survival.item() == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("engine", ["individuals", "mean-field"])
+def test_maturity_0_acts_as_1(engine):
+    zero, one = (
+        pj.simulate(replace(MODEL, maturity=age), steps=40, seed=1, engine=engine) for age in (0, 1)
+    )
+    xr.testing.assert_equal(zero, one)
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -156,11 +176,12 @@ def test_the_standard_error_allows_for_autocorrelation():
         ({"events": [pj.Catastrophe(time=1, share=1, ages=(40, 50))]}, "does not have"),
         ({"events": [pj.Catastrophe(time=1, share=1, location=0)]}, "needs a Metapopulation"),
         ({"events": [pj.Change(time=1, threshold=2)], "engine": "counts"}, "'individuals'"),
+        ({"events": [pj.Change(time=10, birth_rate=1e8)]}, "after step 10 .* GB"),
         ({"replicates": 1e9}, r"needs about [\d,.]+ GB"),
     ],
 )
 def test_bad_settings(settings, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(pj.InputError, match=message):
         pj.simulate(MODEL, **settings)
 
 

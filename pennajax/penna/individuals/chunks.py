@@ -54,9 +54,10 @@ def apart(layout: Layout, function: Callable[..., Any], *arguments: Any) -> Any:
     return lax.cond(lax.optimization_barrier(jnp.bool_(True)), function, never, *arguments)
 
 
-def read(layout: Layout, cells: Array, at: Array) -> Array:
+def read(layout: Layout, cells: Array, at: Array, size: int | None = None) -> Array:
     """(row, chunk) the individuals from slot `at` on."""
-    return lax.dynamic_slice_in_dim(cells, at, layout.chunk, 1, allow_negative_indices=False)
+    size = size or layout.chunk
+    return lax.dynamic_slice_in_dim(cells, at, size, 1, allow_negative_indices=False)
 
 
 def write(cells: Array, at: Array, chunk: Array, row: ArrayLike = 0) -> Array:
@@ -165,6 +166,8 @@ def merge(
 ) -> Array:
     """Copy several groups into one, oldest first. `cohorts` is (group, age)."""
     starts = bases[:, None] + jax.vmap(ends_of)(cohorts) - cohorts
+    # Most cohorts are far smaller than a chunk.
+    size = layout.chunk // 8 if layout.cpu else layout.chunk
     oldest = (ends_of(cohorts.sum(axis=0)) > 0).sum() - 1
 
     def copy_cohort(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -172,8 +175,8 @@ def merge(
         cohort = index % len(bases), oldest - index // len(bases)
 
         def copy(done: Array, target: Array) -> Array:
-            return write(target, at + done, read(layout, source, starts[cohort] + done))
+            return write(target, at + done, read(layout, source, starts[cohort] + done, size))
 
-        return each_chunk(layout.chunk, cohorts[cohort], copy, target), at + cohorts[cohort]
+        return each_chunk(size, cohorts[cohort], copy, target), at + cohorts[cohort]
 
     return each(len(bases) * (oldest + 1), copy_cohort, (target, at))[0]

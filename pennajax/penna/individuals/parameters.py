@@ -30,7 +30,6 @@ class Parameters(NamedTuple):
     hunting: Array
     hunted_from: Array
     parental_care: Array
-    maturity: Array
     first_birth_age: Array
     last_birth_age: Array
     whole_births: Array
@@ -82,7 +81,6 @@ def _one_location(layout: Layout, location: Any) -> Parameters:
         "thresholds": min(high - low + 1, never),
         "hunted_from": model.hunted_from,
         "parental_care": model.parental_care,
-        "maturity": model.maturity,
         "first_birth_age": first_birth,
         "last_birth_age": last_birth,
         "whole_births": xp.minimum(model.birth_rate // 1, never),

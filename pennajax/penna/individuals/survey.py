@@ -22,7 +22,7 @@ def survey(
     def count_part(_: None, part: Array, base: Array) -> tuple[None, Survey]:
         own = of_part(layout, parameters, part)
         ends = chunks.ends_of(population.cohorts[part])
-        adults = chunks.at_least(ends, own.maturity)
+        adults = chunks.at_least(ends, own.first_birth_age)
 
         def classify(cells: Array, ages: Array, present: Array) -> tuple[Array, Array]:
             """Each one's bin in the two histograms; the absent fall past the end."""
