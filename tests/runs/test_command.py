@@ -41,7 +41,8 @@ def test_the_summary_says_when_a_run_is_far_from_stationary(cli):
 
 
 def test_extinction_is_a_result(cli, tmp_path):
-    keys = cli(*SMALL, "--birth-rate", 0, "--json", "--plot", tmp_path / "end.png").json
+    doomed = "simulate", "--capacity", "1e4", "--birth-rate", 0, "--steps", 100
+    keys = cli(*doomed, "--json", "--plot", tmp_path / "end.png").json
     assert keys["extinct_at"] == keys["steps"] <= 33
     assert (keys["density"], keys["max_age"]) == (0, None)
 
