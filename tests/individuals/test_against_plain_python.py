@@ -18,6 +18,7 @@ SMALL = pj.Penna(capacity=200, genome_length=8, threshold=2, maturity=2)
 SEXUAL = replace(
     SMALL, sexual=True, birth_rate=2.5, threshold=(1, 3), dominant_loci=[2, 5], parental_care=2
 )
+HALF_OF_FEW = {"mutations": 0, "maturity": 0, "birth_rate": 0.4}
 
 
 def kernel(model, **settings):
@@ -92,3 +93,5 @@ def test_sex_without_mutations_is_logistic_with_half_the_births():
     run = pj.simulate(model, steps=60, replicates=12, seed=1)
     assert means_agree(run.mean_density, 0.8 / 1.8)
     assert not means_agree(run.mean_density, 0.79 / 1.79)
+    few = pj.simulate(replace(model, birth_rate=0.8), steps=100, replicates=12, seed=1)
+    assert means_agree(few.mean_density, pj.stationary(pj.Penna(**HALF_OF_FEW)).density)

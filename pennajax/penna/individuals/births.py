@@ -1,5 +1,6 @@
 """Rule 3: who has children, and what a child inherits."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -11,6 +12,8 @@ from pennajax.penna.individuals.bits import WORD
 from pennajax.penna.individuals.layout import Layout
 from pennajax.penna.individuals.parameters import Parameters
 from pennajax.penna.individuals.randomness import CERTAIN, Purpose, below, chance, draw
+
+Choice = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class Brood(NamedTuple):
@@ -39,7 +42,8 @@ def breed(
     first, parents = _between(ends, parameters.first_birth_age, parameters.last_birth_age)
     if layout.sexual:
         males, male_count = _males(layout, parameters, cells, base, ends)
-        parents = jnp.where(male_count > 0, parents, 0)
+        fertile = parameters.whole_births + parameters.extra_birth > 0
+        parents = jnp.where(fertile & (male_count > 0), parents, 0)
     nursery, room = base + ends[0], layout.room - ends[0]
     cells, born = _copy_mothers(
         layout, parameters, key, cells, (base + first, parents), (nursery, room)
@@ -75,38 +79,49 @@ def _copy_mothers(
 
     `parents` and `nursery` are each a slot and a size.
     """
-    (first, total), (target, room) = parents, nursery
+    target, room = nursery
 
-    def litter(probability: Array | None, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def litter(
+        parents: tuple[Array, Array], choose: Choice | None, carry: tuple[Array, Array]
+    ) -> tuple[Array, Array]:
+        """Add a copy of each parent, or of those that `choose(start, chunk)` masks."""
+        first, total = parents
+
         def copy(start: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             cells, born = carry
             mothers = chunks.read(layout, cells, first + start)
             at = target + jnp.minimum(born, room)
             mask = bits.first(total - start, layout.chunk // WORD)
-            if probability is None:
+            if choose is None:
                 cells = chunks.write(cells, at, chunks.apart(layout, jnp.copy, mothers))
             else:
-                mask &= trials.even(layout, key, Purpose.EXTRA_BIRTH, start, probability)
-                if layout.sexual:
-                    mask &= bits.pack(mothers[layout.row("male")] == 0)
-                    # Until a child's sex is drawn, that row says which mother it came from.
-                    who = (start + lax.iota(jnp.int32, layout.chunk)).astype(jnp.uint32)
-                    mothers = mothers.at[layout.row("male")].set(who)
+                mothers, chosen = choose(start, mothers)
+                mask &= chosen
                 running = bits.ones_before_each_word(mask)
                 cells = chunks.append(layout, cells, at, mothers, mask, running)
             return cells, jnp.minimum(born + bits.count(mask), 2**30)
 
         return chunks.each_chunk(layout.chunk, total, copy, carry)
 
-    def sifted(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        return litter(jnp.where(number < uncopied, 1, parameters.extra_birth), carry)
+    def females(start: Array, chunk: Array) -> tuple[Array, Array]:
+        # Until a child's sex is drawn, that row says which mother it came from.
+        row, who = layout.row("male"), start + lax.iota(jnp.int32, layout.chunk)
+        return chunk.at[row].set(who.astype(jnp.uint32)), bits.pack(chunk[row] == 0)
 
-    carry = cells, jnp.int32(0)
-    uncopied = jnp.where(total > 0, parameters.whole_births, 0)
-    if not layout.sexual:
-        carry = chunks.each(uncopied, lambda _, carry: litter(None, carry), carry)
-        uncopied = jnp.int32(0)
-    return chunks.each(uncopied + (parameters.extra_birth > 0), sifted, carry)
+    def lucky(start: Array, chunk: Array) -> tuple[Array, Array]:
+        return chunk, trials.even(layout, key, Purpose.EXTRA_BIRTH, start, parameters.extra_birth)
+
+    if layout.sexual:
+        # The females gather where the first litter will lie, and are the parents from there.
+        cells, gathered = litter(parents, females, (cells, jnp.int32(0)))
+        parents = target, gathered
+    first, total = parents
+    whole = jnp.where(total > 0, parameters.whole_births, 0)
+    carry = chunks.each(whole, lambda _, carry: litter(parents, None, carry), (cells, jnp.int32(0)))
+    cells, born = litter((first, jnp.where(parameters.extra_birth > 0, total, 0)), lucky, carry)
+    if layout.sexual:
+        born = jnp.where(gathered > room, jnp.maximum(born, gathered), born)
+    return cells, born
 
 
 def _children(brood: Brood, fathers: Array | None) -> Array:
@@ -203,7 +218,16 @@ def _males(
 def _fathers(brood: Brood, cells: Array, males: Array, male_count: Array) -> Array:
     """(word, individual) the genome of each mother's mate, who fathers all her litters."""
     layout = brood.layout
-    mothers = brood.mothers[layout.row("male")]
-    words = chunks.apart(layout, lambda who: draw(brood.key, Purpose.MATE, who)[0], mothers)
-    slots = males[0].at[below(words, male_count)].get(mode="promise_in_bounds")
-    return cells.at[: layout.genome_rows, slots].get(mode="promise_in_bounds")
+
+    def choose(mothers: Array) -> Array:
+        words = chunks.apart(layout, lambda: draw(brood.key, Purpose.MATE, mothers)[0])
+        return below(words, male_count)
+
+    def look_up(table: Array, rows: int, columns: Array) -> Array:
+        """In a loop of its own, many of these far reads are under way at once."""
+        by_column = lax.GatherDimensionNumbers((1,), (1,), (1,))
+        found = lax.gather(table, columns[:, None], by_column, (rows, 1), mode="promise_in_bounds")
+        return chunks.apart(layout, jnp.copy, found).T
+
+    chosen = chunks.apart(layout, choose, brood.mothers[layout.row("male")])
+    return look_up(cells, layout.genome_rows, look_up(males, 1, chosen)[0])

@@ -159,7 +159,8 @@ def bound(model: Any, founders: float) -> float:
         return mean + 12 * math.sqrt(mean) + 48
 
     def with_children(parents: float) -> float:
-        whole, extra = divmod(model.birth_rate, 1)
+        # Sexual mothers gather among the newborns' slots, however few children they have.
+        whole, extra = divmod(max(model.birth_rate, penna and model.sexual), 1)
         return parents * (1 + whole) + min(lucky(parents * extra), parents * math.ceil(extra))
 
     survivors = lucky(model.capacity / weakest / 4)
