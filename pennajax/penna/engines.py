@@ -20,13 +20,12 @@ from pennajax.penna.individuals.layout import (
     Population,
     bound,
     layout_for,
-    locations_of,
 )
 from pennajax.penna.individuals.parameters import of_part, parameters_of
 from pennajax.penna.logistic import Logistic
 from pennajax.penna.migration import Metapopulation
 from pennajax.penna.model import Penna
-from pennajax.penna.records import Survey, TableEngine, Tally
+from pennajax.penna.records import Survey, TableEngine, Tally, locations_of
 
 Model = Penna | Logistic | Metapopulation
 ENGINES = ("individuals", "counts", "mean-field")

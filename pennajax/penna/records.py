@@ -4,6 +4,7 @@ Ages run from 0 to `genome_length`. A `Logistic` model has the one age 0 and no 
 `Metapopulation` every array gains a first axis, the location.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -40,9 +41,14 @@ class Survey(NamedTuple):
     """(genome_length + 1,) the living by programmed death age, from 1 to genome_length + 1."""
 
 
+def locations_of(model: Any) -> Sequence[Any]:
+    """The locations of a metapopulation, or the one model."""
+    return getattr(model, "locations", (model,))
+
+
 def census(model: Any, ages: Any) -> Any:
     """The population n from counts by age, which leaves out the newborns if the model does."""
-    places = getattr(model, "locations", (model,))
+    places = locations_of(model)
     left_out = np.array([getattr(place, "census", None) == "before_births" for place in places])
     counted = ~left_out if hasattr(model, "locations") else ~left_out[0]
     return ages[..., 1:].sum(axis=-1) + counted * ages[..., 0]

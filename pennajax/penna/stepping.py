@@ -16,9 +16,9 @@ from pennajax.checks import InputError
 from pennajax.penna import engines
 from pennajax.penna.engines import Engine, Individuals, Model
 from pennajax.penna.individuals import founders
-from pennajax.penna.individuals.layout import layout_for, locations_of, rules_of
+from pennajax.penna.individuals.layout import layout_for, rules_of
 from pennajax.penna.model import STARTS, Penna
-from pennajax.penna.records import CAUSES, Tally, census
+from pennajax.penna.records import CAUSES, Tally, census, locations_of
 
 
 class State(eqx.Module):

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pennajax import provenance
-from pennajax.penna.individuals.layout import locations_of
-from pennajax.penna.records import CAUSES
+from pennajax.penna.records import CAUSES, locations_of
 from pennajax.runs import averages
 from pennajax.runs.averages import share
 from pennajax.runs.recording import Bins, Recorder, sample_stride

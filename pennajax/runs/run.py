@@ -91,7 +91,7 @@ class Run:
     @property
     def arguments(self) -> Any:
         """The model of the next step, as the engine takes it."""
-        since = max(start for start in self.settings.schedule if start <= self.now)
+        since = self.settings.last_change(self.now)
         if since not in self._arguments:
             arguments = self.engine.arguments(self.settings.schedule[since])
             self._arguments[since] = jax.tree.map(np.asarray, arguments)

@@ -13,9 +13,9 @@ from pennajax import checks
 from pennajax.checks import InputError
 from pennajax.events import Catastrophe, Change
 from pennajax.penna.engines import ENGINES, Model, check_model
-from pennajax.penna.individuals.layout import locations_of
 from pennajax.penna.migration import Metapopulation, one_or_each
 from pennajax.penna.model import STARTS, Penna
+from pennajax.penna.records import locations_of
 
 MOST_STEPS = 2**31 - 1
 _FIXED = ("genome_length", "sexual", "census", "locations")
@@ -71,9 +71,13 @@ class Settings:
                 schedule[int(event.time)] = model = _changed(model, event, self.engine)
         return schedule
 
+    def last_change(self, time: int) -> int:
+        """The time from which the model of the step that begins at `time` has held."""
+        return max(start for start in self.schedule if start <= time)
+
     def model_at(self, time: int) -> Model:
         """The model of the step that begins at this time."""
-        return self.schedule[max(start for start in self.schedule if start <= time)]
+        return self.schedule[self.last_change(time)]
 
     def capacity_at(self, time: int) -> np.ndarray:
         """The capacity, or that of each location, in the step that begins at this time."""

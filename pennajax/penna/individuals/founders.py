@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from pennajax.checks import InputError
 from pennajax.penna.individuals import bits, care
 from pennajax.penna.individuals.bits import WORD
-from pennajax.penna.individuals.layout import Layout, Population, locations_of
+from pennajax.penna.individuals.layout import Layout, Population
+from pennajax.penna.individuals.parameters import NEVER, threshold_range
 from pennajax.penna.logistic import starting_density
 from pennajax.penna.migration import one_or_each
 from pennajax.penna.model import Penna
+from pennajax.penna.records import locations_of
 from pennajax.penna.stationary import class_state
 
 Words = NDArray[np.uint32]
@@ -131,10 +133,9 @@ def _stationary_genomes(
 def _traits(
     layout: Layout, random: np.random.Generator, size: int, threshold: Any, base: int
 ) -> list[Words]:
-    never = 2**30
-    low, high = threshold if isinstance(threshold, tuple) else (threshold or never,) * 2
+    low, high = threshold_range(threshold)
     draws = {
-        "threshold": lambda: np.minimum(random.integers(low, high + 1, size), never),
+        "threshold": lambda: np.minimum(random.integers(low, high + 1, size), NEVER),
         "male": lambda: random.integers(2, size=size),
         "label": lambda: care.FIRST_LABEL + base + np.arange(size),
         "mother": lambda: np.full(size, care.NO_MOTHER),

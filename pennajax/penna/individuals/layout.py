@@ -12,6 +12,7 @@ from jax import Array
 from pennajax import checks
 from pennajax.penna.individuals.bits import WORD
 from pennajax.penna.model import Penna, crowding_weights_by_age
+from pennajax.penna.records import locations_of
 
 MOST_SLOTS = 2**31 - 1
 CAPACITY_OF_A_PART = 500_000
@@ -103,11 +104,6 @@ class Population(eqx.Module):
     needed: Array
     """() the most room that a part has asked for. Past `Layout.room`, the population is void."""
     layout: Layout = eqx.field(static=True)
-
-
-def locations_of(model: Any) -> Sequence[Any]:
-    """The locations of a metapopulation, or the one model."""
-    return getattr(model, "locations", (model,))
 
 
 def layout_for(models: Sequence[Any], room: float) -> Layout:

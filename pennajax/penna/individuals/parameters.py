@@ -9,8 +9,12 @@ from jax import Array
 
 from pennajax import checks
 from pennajax.penna.individuals.bits import WORD
-from pennajax.penna.individuals.layout import Layout, locations_of
+from pennajax.penna.individuals.layout import Layout
 from pennajax.penna.model import Penna, breeding_ages, crowding_weights_by_age
+from pennajax.penna.records import locations_of
+
+NEVER = 2**30
+"""A count that nothing reaches, and that 32 bits still hold."""
 
 
 class Parameters(NamedTuple):
@@ -50,6 +54,11 @@ def parameters_of(layout: Layout, model: Any) -> Parameters:
     return jax.tree.map(lambda *values: stack(values), *each)
 
 
+def threshold_range(threshold: int | tuple[int, int] | None) -> tuple[int, int]:
+    """The lowest and the highest threshold that a newborn can have."""
+    return threshold if isinstance(threshold, tuple) else (threshold or NEVER, threshold or NEVER)
+
+
 def of_part(layout: Layout, parameters: Parameters, part: Array | int) -> Parameters:
     """The parameters that hold in one part."""
     return jax.tree.map(lambda values: values[part if layout.migrating else 0], parameters)
@@ -70,20 +79,18 @@ def _one_location(layout: Layout, location: Any) -> Parameters:
         )
     xp: Any = jnp if checks.is_traced(model) else np
     own = isinstance(model.threshold, tuple)
-    never = 2**30
-    threshold: Any = model.threshold or never
-    low, high = threshold if own else (threshold, threshold)
+    low, high = threshold_range(model.threshold)
     dominant = np.isin(np.arange(1, WORD * layout.words + 1), model.dominant_loci)
     first_birth, last_birth = breeding_ages(model)
     first_mate, last_mate = model.mate_ages or (first_birth, last_birth)
     whole_numbers = {
-        "lowest_threshold": min(low, never),
-        "thresholds": min(high - low + 1, never),
+        "lowest_threshold": min(low, NEVER),
+        "thresholds": min(high - low + 1, NEVER),
         "hunted_from": model.hunted_from,
         "parental_care": model.parental_care,
         "first_birth_age": first_birth,
         "last_birth_age": last_birth,
-        "whole_births": xp.minimum(model.birth_rate // 1, never),
+        "whole_births": xp.minimum(model.birth_rate // 1, NEVER),
         "whole_mutations": model.mutations // 1,
         "first_mate_age": first_mate,
         "last_mate_age": min(last_mate, length),
